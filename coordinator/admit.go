@@ -5,12 +5,12 @@ import (
 	"context"
 	"slices"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // admit writes the record of each id, which decides among duplicates, and then
-// the sheaves, pages and nodes. Admitting a submission twice changes nothing.
+// the packs, pages and nodes. Admitting a submission twice changes nothing.
 func (c *Coordinator) admit(ctx context.Context, chunk []admission) error {
 	if len(chunk) == 0 {
 		return nil
@@ -18,7 +18,7 @@ func (c *Coordinator) admit(ctx context.Context, chunk []admission) error {
 	if err := c.claimIDs(ctx, chunk); err != nil {
 		return err
 	}
-	again, err := c.admitSheaves(ctx, chunk)
+	again, err := c.admitPacks(ctx, chunk)
 	if err != nil {
 		return err
 	}

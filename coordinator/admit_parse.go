@@ -10,10 +10,10 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/codec"
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 
 	"github.com/taskweir/taskweir/internal/field"
@@ -38,8 +38,8 @@ type admission struct {
 	// refusal says why the submission, sent as text, is ill-formed.
 	refusal *schema.Error
 	text    []byte
-	// sheaf is the size of the sheaf that it has a place in, or zero.
-	sheaf, place int
+	// pack is the size of the pack that it has a place in, or zero.
+	pack, place int
 	// replaces is the revision of an alias of its id that leads nowhere.
 	replaces uint64
 
@@ -160,7 +160,7 @@ func (a *admission) memberWatchers() []record.Watcher {
 // newRecord returns the record that the submission makes if its id is free.
 func (a *admission) newRecord() (r *record.Record) {
 	switch {
-	case a.sheaf > 0:
+	case a.pack > 0:
 		return record.NewAlias(a.ID, a.arrival, a.place)
 	case a.refusal != nil:
 		r = record.NewRefused(&a.Submission, a.arrival, a.text, a.refusal)

@@ -3,9 +3,9 @@ package coordinator
 import (
 	"context"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -49,7 +49,7 @@ func (b *backlog) anyLimit() bool {
 
 // covers reports whether r is a new record with tasks that a limit counts.
 func (b *backlog) covers(r *record.Record) bool {
-	return r != nil && r.Revision == 0 && r.Turns != 0 && b.limits[r.Spec.Type].Backlog > 0
+	return r != nil && r.Revision == 0 && r.LastGeneration != 0 && b.limits[r.Spec.Type].Backlog > 0
 }
 
 // screen fails the tasks of a new record for which there is no room.

@@ -4,10 +4,10 @@ import (
 	"context"
 	"slices"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/codec"
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -42,7 +42,7 @@ func (c *Coordinator) stopHandlers(ctx context.Context, canceled []selection) {
 	held := c.inspect(ctx, canceled...)
 	orders := map[string][]string{}
 	for _, s := range canceled {
-		for _, turn := range s.record.TurnsOf(s.members) {
+		for _, turn := range s.record.GenerationsOf(s.members) {
 			for _, l := range held[turn.Ticket] {
 				for index := range (turn.Members & record.Members(l.Members)).Indexes() {
 					orders[l.Session] = append(orders[l.Session], leaseOn(s.record, l.Ticket, index, l.Stamp).token())

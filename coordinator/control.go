@@ -8,7 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/taskweir/taskweir/internal/store"
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -90,7 +90,7 @@ func (c *Coordinator) askPeer(ctx context.Context, id string) error {
 	ctx, cancel := context.WithTimeout(ctx, peerPatience)
 	defer cancel()
 	for range 2 { // Redis may have been emptied at just that moment
-		if _, err := c.throttle.Claim(ctx, "peer:"+c.id, c.id, 2*peerPatience); err != nil {
+		if _, err := c.throttle.TryLock(ctx, "peer:"+c.id, c.id, 2*peerPatience); err != nil {
 			return err
 		}
 		seen, err := c.nc.RequestWithContext(ctx, c.replicaSubject(id, "peer"), []byte(c.id))
@@ -104,7 +104,7 @@ func (c *Coordinator) askPeer(ctx context.Context, id string) error {
 func (c *Coordinator) answerPeer(msg *nats.Msg) {
 	ctx, cancel := context.WithTimeout(context.Background(), peerPatience)
 	defer cancel()
-	owner, err := c.throttle.Claimant(ctx, "peer:"+string(msg.Data))
+	owner, err := c.throttle.LockOwner(ctx, "peer:"+string(msg.Data))
 	if err == nil {
 		err = msg.Respond([]byte(owner))
 	}

@@ -19,11 +19,11 @@ import (
 	"github.com/nats-io/nats.go"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/retention"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/coordinator/internal/timetable"
 	"github.com/taskweir/taskweir/internal/protocol"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // Bounds on the goroutines of one coordinator.
@@ -46,9 +46,9 @@ type Coordinator struct {
 	log *logger
 
 	store    *store.Store
-	controls store.Shelf[control]
-	roster   store.Shelf[session]
-	ledgers  store.Shelf[retention.Ledger]
+	controls store.Collection[control]
+	roster   store.Collection[session]
+	ledgers  store.Collection[retention.Ledger]
 	throttle throttle.Throttle
 
 	// epoch is the highest that this replica has heard of.
@@ -68,7 +68,7 @@ type Coordinator struct {
 
 	dispatchAlarm, restoreAlarm, sweepAlarm alarm
 
-	schedules store.Shelf[timetable.Entry]
+	schedules store.Collection[timetable.Entry]
 	scheduler scheduler
 
 	subscriptions                []*nats.Subscription
@@ -111,9 +111,9 @@ func open(ctx context.Context, nc *nats.Conn, cfg Config, now func() time.Time) 
 	if c.store, err = store.Open(ctx, nc, cfg.Namespace, cfg.Storage, now); err != nil {
 		return nil, errors.Join(err, c.throttle.Close())
 	}
-	c.controls = store.NewShelf[control](c.store, "control")
-	c.roster = store.NewShelf[session](c.store, "roster")
-	c.ledgers = store.NewShelf[retention.Ledger](c.store, "retention")
+	c.controls = store.NewCollection[control](c.store, "control")
+	c.roster = store.NewCollection[session](c.store, "roster")
+	c.ledgers = store.NewCollection[retention.Ledger](c.store, "retention")
 	if err := c.join(ctx); err != nil {
 		c.close()
 		return nil, err

@@ -48,8 +48,8 @@ var stories = map[string]story{
 		}
 		return errors.Join(wantEchoes(ctx, args, futures...), wantEnd(ctx, c, "g", schema.StateCompleted))
 	},
-	"sheaf": func(ctx context.Context, c *client.Client) error {
-		args := numbered(minSheaf)
+	"pack": func(ctx context.Context, c *client.Client) error {
+		args := numbered(minPack)
 		tasks := make([]client.Task[string], len(args))
 		for i, id := range args {
 			tasks[i] = client.Task[string]{Args: id, Options: []client.Option{client.WithID(id)}}

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -56,7 +56,7 @@ func (c *Coordinator) deleteTasks(ctx context.Context, tasks []selection) (delet
 	var shared []selection
 	var alone []*record.Record
 	for _, s := range tasks {
-		if s.record.Kind == record.Page || s.record.Kind == record.Sheaf {
+		if s.record.Kind == record.Page || s.record.Kind == record.Pack {
 			shared = append(shared, s)
 		} else {
 			alone = append(alone, s.record)
@@ -73,7 +73,7 @@ func (c *Coordinator) deleteTasks(ctx context.Context, tasks []selection) (delet
 	deleted += len(alone)
 	groups := map[string]bool{}
 	for _, r := range emptied {
-		if r.Kind == record.Sheaf {
+		if r.Kind == record.Pack {
 			alone = append(alone, r)
 		} else {
 			groups[r.ID] = true

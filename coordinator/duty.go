@@ -12,7 +12,7 @@ const dutyTTL = 3 * time.Second
 func (c *Coordinator) claimDuty(ctx context.Context, duty string, ttl time.Duration) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.throttlePatience())
 	defer cancel()
-	return c.throttle.Claim(ctx, duty, c.id, ttl)
+	return c.throttle.TryLock(ctx, duty, c.id, ttl)
 }
 
 func (c *Coordinator) giveUpDuty(ctx context.Context, duty string) {

@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 
 	"github.com/taskweir/taskweir/internal/field"
@@ -37,9 +37,9 @@ type match struct {
 	place uint64
 }
 
-// A finding is what a filter found in a stretch of records.
+// A finding is what a filter found in a segment of records.
 type finding struct {
-	store.Stretch
+	store.Segment
 	matches []match
 	held    holders
 }
@@ -48,14 +48,14 @@ type finding struct {
 // their tag, in the order of their submission. Any others take a scan of all.
 func (c *Coordinator) search(ctx context.Context, f filter, after uint64) (found finding, err error) {
 	if f.job != "" {
-		found.Stretch, err = c.store.ScanTag(ctx, record.JobTag(f.job), after)
+		found.Segment, err = c.store.ScanTag(ctx, record.JobTag(f.job), after)
 	} else {
-		found.Stretch, err = c.store.ScanSurely(ctx, after)
+		found.Segment, err = c.store.ScanLinearizable(ctx, after)
 	}
 	var unfinished []selection
 	for _, r := range found.Records {
 		if members := f.candidates(r.Record); members != 0 {
-			found.matches = append(found.matches, match{selection{r.Record, members}, r.Place})
+			found.matches = append(found.matches, match{selection{r.Record, members}, r.Position})
 			unfinished = append(unfinished, selection{r.Record, members & r.Unfinished()})
 		}
 	}

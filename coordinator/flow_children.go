@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/codec"
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -85,7 +85,7 @@ func (c *Coordinator) spawn(ctx context.Context, flow target) (*record.Record, e
 	sub.ID = flow.record.ChildrenID(flow.index)
 	draft := record.NewGraphDraft(sub, c.arrivalFrom(flow.record))
 	changes, err := c.updateAndFollowUp(ctx, store.Create, []record.Name{record.NameOf(sub.ID)}, func(_ int, current *record.Record) *record.Record {
-		if !current.LeftOver(flow.record.Origin) || task.State != record.Resting {
+		if !current.Predates(flow.record.Origin) || task.State != record.Parked {
 			return nil
 		}
 		graph := draft.Graph()

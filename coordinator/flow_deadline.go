@@ -28,8 +28,8 @@ func (c *Coordinator) dropOvertaken(ctx context.Context, flows []target) error {
 	var step throttle.Step
 	for i, current := range records {
 		for _, t := range groups[i] {
-			turns := t.record.TurnsOf(record.Member(t.index))
-			if ticket := turns[0].Ticket; !current.Behind(ticket) && !current.Awaits(ticket, t.index) {
+			turns := t.record.GenerationsOf(record.Member(t.index))
+			if ticket := turns[0].Ticket; !current.OlderThan(ticket) && !current.Awaits(ticket, t.index) {
 				addDrops(&step, turns)
 			}
 		}

@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"strconv"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -38,7 +38,7 @@ func (c *Coordinator) sendCouriers(ctx context.Context, flows []target) error {
 	bytes := 0
 	flush := func() error {
 		_, err := c.updateAndFollowUp(ctx, store.Create, names, func(i int, current *record.Record) *record.Record {
-			if !current.LeftOver(couriers[i].Origin) {
+			if !current.Predates(couriers[i].Origin) {
 				return nil
 			}
 			return couriers[i].Clone()

@@ -5,9 +5,9 @@ import (
 	"context"
 	"errors"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // A followUp collects what follows from writing records: events, a step of the
@@ -20,7 +20,7 @@ type followUp struct {
 	changes []store.Change
 
 	pages    []*record.Record
-	news     []record.News
+	news     []record.NodeUpdate
 	flows    []target
 	children []*record.Record // final graphs that flows may wait for
 
@@ -49,9 +49,9 @@ func (f *followUp) add(ctx context.Context, change store.Change) {
 		// Progress and retries can keep a record ahead of the sweep for ever.
 		addOffers(&f.step, selection{r, r.All() &^ moved.members}, true)
 	}
-	addDrops(&f.step, r.TurnsOf(r.In(record.Canceled)))
+	addDrops(&f.step, r.GenerationsOf(r.In(record.Canceled)))
 	if before := change.Before; before != nil && before.Origin == r.Origin {
-		addDrops(&f.step, before.TurnsOf(moved.members&before.DueAfter(f.events.now))) // as by a resume before the deadline
+		addDrops(&f.step, before.GenerationsOf(moved.members&before.DueAfter(f.events.now))) // as by a resume before the deadline
 	}
 	if moved.members != 0 {
 		f.addLinks(moved)
@@ -64,7 +64,7 @@ func (f *followUp) addLinks(s selection) {
 	if r.MovesGroup() {
 		f.pages = append(f.pages, r)
 	}
-	if news, ok := r.News(); ok {
+	if news, ok := r.NodeUpdate(); ok {
 		f.news = append(f.news, news)
 	}
 	if r.Kind == record.Graph && r.Parent != "" && r.Final() && s.members != 0 {
@@ -78,7 +78,7 @@ func (f *followUp) addLinks(s selection) {
 // addOffers offers the tickets of those of the tasks that are pending.
 func addOffers(step *throttle.Step, s selection, recheck bool) {
 	r := s.record
-	for _, turn := range r.TurnsOf(s.members & r.In(record.Pending)) {
+	for _, turn := range r.GenerationsOf(s.members & r.In(record.Pending)) {
 		step.Offers = append(step.Offers, throttle.Offer{
 			Ticket: turn.Ticket.String(), Members: throttle.Members(turn.Members), Revision: r.Revision,
 			Type: r.Spec.Type, Priority: r.Spec.Priority, Order: r.Order, Due: turn.Due.UTC(), Recheck: recheck,
@@ -87,7 +87,7 @@ func addOffers(step *throttle.Step, s selection, recheck bool) {
 	}
 }
 
-func addDrops(step *throttle.Step, turns []record.Turn) {
+func addDrops(step *throttle.Step, turns []record.Generation) {
 	for _, turn := range turns {
 		step.Drops = append(step.Drops, throttle.Drop{Ticket: turn.Ticket.String(), Members: throttle.Members(turn.Members)})
 	}

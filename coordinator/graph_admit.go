@@ -5,8 +5,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // admitNodes writes the nodes of a graph whose own record is stored. Doing so twice
@@ -19,7 +19,7 @@ func (c *Coordinator) admitNodes(ctx context.Context, graph *record.Record, draf
 	for _, numbers := range [][]int{waiting, queued} {
 		for chunk := range slices.Chunk(numbers, admitChunk) {
 			_, err := c.updateAndFollowUp(ctx, store.Create, nodeNames(graph, &draft.Plan, chunk), func(i int, current *record.Record) *record.Record {
-				if !current.LeftOver(graph.Origin) {
+				if !current.Predates(graph.Origin) {
 					return nil
 				}
 				node := draft.Node(chunk[i])
@@ -35,7 +35,7 @@ func (c *Coordinator) admitNodes(ctx context.Context, graph *record.Record, draf
 	}
 	// A node that was canceled meanwhile could not fail those that were still missing.
 	follow := c.newFollowUp()
-	follow.news = []record.News{graph.Reminder()}
+	follow.news = []record.NodeUpdate{graph.EmptyUpdate()}
 	return follow.finish(ctx)
 }
 

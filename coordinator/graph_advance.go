@@ -5,28 +5,28 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // advanceGraphs tells graphs the news of their nodes, and gives the nodes the
 // orders that follow, until that makes no more news.
 func (f *followUp) advanceGraphs(ctx context.Context) error {
 	for len(f.news) > 0 {
-		names, news := byName(f.news, func(n *record.News) record.Name { return n.Graph })
+		names, news := byName(f.news, func(n *record.NodeUpdate) record.Name { return n.Graph })
 		f.news = nil
 		plans, now := make([]*record.Plan, len(names)), f.c.store.Now()
 		var planErr error
 		missing := func(i int, _ store.Change) bool { return plans[i] == nil && planErr == nil }
 		changes, err := f.c.updateSurely(ctx, store.Advance, names, missing, func(i int, graph *record.Record) *record.Record {
 			plans[i] = nil
-			if planErr != nil || !slices.ContainsFunc(news[i], func(n record.News) bool { return graph.IsGraph(n.Origin) }) {
+			if planErr != nil || !slices.ContainsFunc(news[i], func(n record.NodeUpdate) bool { return graph.IsGraph(n.Origin) }) {
 				return nil
 			}
 			if plans[i], planErr = f.c.planOf(ctx, graph); planErr != nil {
 				return nil
 			}
-			if graph = graph.Clone(); graph.Hear(plans[i], news[i], now) {
+			if graph = graph.Clone(); graph.ApplyUpdates(plans[i], news[i], now) {
 				return graph
 			}
 			return nil
@@ -52,7 +52,7 @@ func (f *followUp) advanceGraphs(ctx context.Context) error {
 func (c *Coordinator) repeatNews(ctx context.Context, nodes []*record.Record) error {
 	follow := c.newFollowUp()
 	for _, node := range nodes {
-		if news, ok := node.News(); ok {
+		if news, ok := node.NodeUpdate(); ok {
 			follow.news = append(follow.news, news)
 		}
 	}
@@ -60,13 +60,13 @@ func (c *Coordinator) repeatNews(ctx context.Context, nodes []*record.Record) er
 }
 
 type nodeOrder struct {
-	record.Order
+	record.Command
 	graph *record.Record
 	name  record.Name
 }
 
-func appendOrders(orders []nodeOrder, graph *record.Record, plan *record.Plan, news []record.News) []nodeOrder {
-	for _, order := range plan.Orders(graph.Marks, news) {
+func appendOrders(orders []nodeOrder, graph *record.Record, plan *record.Plan, news []record.NodeUpdate) []nodeOrder {
+	for _, order := range plan.Commands(graph.NodeStates, news) {
 		orders = append(orders, nodeOrder{order, graph, record.NodeName(graph.ID, plan.Nodes[order.Number].Path)})
 	}
 	return orders
@@ -82,7 +82,7 @@ func (f *followUp) giveOrders(ctx context.Context, orders []nodeOrder) error {
 		}
 		ignored := func(_ int, change store.Change) bool { return !change.Written() }
 		changes, err := f.c.updateSurely(ctx, purpose, names, ignored, func(i int, node *record.Record) *record.Record {
-			return node.Obey(chunk[i].graph, chunk[i].Order, now)
+			return node.ApplyCommand(chunk[i].graph, chunk[i].Command, now)
 		})
 		if err != nil {
 			return err

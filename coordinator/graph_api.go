@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/codec"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -91,7 +91,7 @@ func (c *Coordinator) graphStatus(ctx context.Context, r *record.Record) (status
 	if err != nil {
 		return status, err
 	}
-	nodes, err := c.readNodes(ctx, g, g.plan.Ready(g.Marks, nodeChunk))
+	nodes, err := c.readNodes(ctx, g, g.plan.Ready(g.NodeStates, nodeChunk))
 	states := map[schema.State]bool{}
 	c.surveyStates(ctx, nodes, states)
 	status.State = mostActive(states)
@@ -116,7 +116,7 @@ func (c *Coordinator) nodes(ctx context.Context, request schema.GraphRequest) (r
 		return reply, err
 	}
 	var numbers []int
-	for i := int(first); i < len(g.Marks) && len(numbers) < nodeChunk; i++ {
+	for i := int(first); i < len(g.NodeStates) && len(numbers) < nodeChunk; i++ {
 		numbers = append(numbers, i)
 	}
 	nodes, err := c.readNodes(ctx, g, numbers)
@@ -126,7 +126,7 @@ func (c *Coordinator) nodes(ctx context.Context, request schema.GraphRequest) (r
 
 	if reply.Nodes, err = c.describeNodes(ctx, g, nodes); len(reply.Nodes) < len(nodes) {
 		reply.Cursor = strconv.Itoa(nodes[len(reply.Nodes)].Number)
-	} else if next := int(first) + len(numbers); next < len(g.Marks) {
+	} else if next := int(first) + len(numbers); next < len(g.NodeStates) {
 		reply.Cursor = strconv.Itoa(next)
 	}
 	return reply, err

@@ -37,7 +37,7 @@ func (c *Coordinator) visitInputs(ctx context.Context, r *record.Record, visit f
 		unended := func(node *record.Record) bool { return node == nil || !node.Final() }
 		nodes, err := c.store.Read(ctx, keys)
 		if err == nil && slices.ContainsFunc(nodes, unended) {
-			nodes, err = c.store.ReadSurely(ctx, keys)
+			nodes, err = c.store.ReadLinearizable(ctx, keys)
 		}
 		if err != nil {
 			return err

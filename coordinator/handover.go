@@ -82,13 +82,13 @@ func (c *Coordinator) recallGrants(ctx context.Context, grants []throttle.Grant)
 	runs := func(i int, r *record.Record) bool {
 		return record.Members(grants[i].Members)&^r.Pending(tickets[i]) == 0
 	}
-	records, err := c.store.Recall(ctx, names, func(i int, cached *record.Record) bool { return !grants[i].Recheck && runs(i, cached) })
+	records, err := c.store.ReadCached(ctx, names, func(i int, cached *record.Record) bool { return !grants[i].Recheck && runs(i, cached) })
 	if err != nil {
 		return nil, nil, err
 	}
 	for i, r := range records {
-		if r.Behind(tickets[i]) { // dropping a ticket is for good
-			records, err = c.store.ReadSurely(ctx, names)
+		if r.OlderThan(tickets[i]) { // dropping a ticket is for good
+			records, err = c.store.ReadLinearizable(ctx, names)
 			break
 		}
 	}

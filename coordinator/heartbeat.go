@@ -5,10 +5,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // A session is a worker's entry in the roster. The roster is in JetStream, so
@@ -121,7 +121,7 @@ func (c *Coordinator) movedOn(ctx context.Context, holding []lease) (tokens []st
 		}
 		return tokens
 	}
-	records, err := c.store.Recall(ctx, names, func(i int, cached *record.Record) bool { return stale(i, cached) == nil })
+	records, err := c.store.ReadCached(ctx, names, func(i int, cached *record.Record) bool { return stale(i, cached) == nil })
 	if err != nil {
 		return nil, err
 	}

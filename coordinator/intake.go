@@ -8,7 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/taskweir/taskweir/internal/store"
+	"github.com/taskweir/taskweir/broker/store"
 )
 
 const (
@@ -119,7 +119,7 @@ func (c *Coordinator) chunks(envelopes ...store.Envelope) iter.Seq[[]admission] 
 		var chunk []admission
 		records := 0
 		for _, e := range envelopes {
-			for run := range inSheaves(c.admissions(e)) {
+			for run := range inPacks(c.admissions(e)) {
 				chunk, records = append(chunk, run...), records+len(run)*run[0].records()
 				if records >= admitChunk {
 					if !yield(chunk) {

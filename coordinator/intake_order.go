@@ -5,8 +5,8 @@ import (
 	"context"
 	"slices"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // Of two submissions with one id, the one that the intake stored first must win.
@@ -74,7 +74,7 @@ func (c *Coordinator) forerunners(ctx context.Context, chunk []admission) (first
 			for _, a := range earlier {
 				if later := open[a.ID]; later != nil && e.Number < later.arrival.Origin.Message {
 					if later.replaces != 0 { // then it is the forerunner that inherits the id
-						a.sheaf, a.replaces = 0, later.replaces
+						a.pack, a.replaces = 0, later.replaces
 					}
 					firsts = append(firsts, &a)
 					delete(open, a.ID)

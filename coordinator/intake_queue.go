@@ -7,7 +7,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/taskweir/taskweir/internal/store"
+	"github.com/taskweir/taskweir/broker/store"
 )
 
 // An intakeQueue holds the messages that this replica has been given. Working on

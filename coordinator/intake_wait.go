@@ -6,7 +6,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/taskweir/taskweir/internal/store"
+	"github.com/taskweir/taskweir/broker/store"
 )
 
 // markAfter is how long a search on replicated storage hopes to do without a write.

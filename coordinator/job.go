@@ -11,8 +11,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// maxJobStretches bounds the records in one part of a job.
-const maxJobStretches = 16
+// maxJobSegments bounds the records in one part of a job.
+const maxJobSegments = 16
 
 // A jobPart is a reply, and the last of its tasks that is not final, if any.
 type jobPart struct {
@@ -45,7 +45,7 @@ func (c *Coordinator) countJob(ctx context.Context, request schema.JobRequest) (
 		return part, invalidRequest(err)
 	}
 	walk := tagWalk{Coordinator: c, tag: record.JobTag(request.Job), after: after, catchUp: true}
-	for range maxJobStretches {
+	for range maxJobSegments {
 		records, err := walk.next(ctx)
 		for _, r := range records {
 			part.count(r.Record)

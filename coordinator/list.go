@@ -13,8 +13,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// maxListStretches bounds the work on one page of a list.
-const maxListStretches = 16
+// maxListSegments bounds the work on one page of a list.
+const maxListSegments = 16
 
 // A cursor is the first task that a page has not looked at.
 type cursor struct {
@@ -68,7 +68,7 @@ func (c *Coordinator) list(ctx context.Context, request schema.ListRequest) (sch
 	if request.Cursor == "" {
 		c.awaitIntakeBriefly(ctx)
 	}
-	for range maxListStretches {
+	for range maxListSegments {
 		found, err := c.search(ctx, l.filter, l.next.place-1)
 		if err == nil {
 			err = c.listMatches(ctx, l, found)

@@ -93,7 +93,7 @@ func (c *Coordinator) reportQueues(ctx context.Context, out series.Sink) error {
 	if s.limits.Global > 0 {
 		out.Int(globalLimitMetric, s.limits.Global)
 	}
-	out.Seconds(globalHeldMetric, s.HeldBack[throttle.Holdup{Hold: schema.ReasonGlobalLimit}])
+	out.Seconds(globalHeldMetric, s.HeldBack[throttle.TypeHold{Hold: schema.ReasonGlobalLimit}])
 	slices.Sort(s.labeled)
 	for holdup, held := range s.HeldBack {
 		if _, labeled := slices.BinarySearch(s.labeled, holdup.Type); labeled {

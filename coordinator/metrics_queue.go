@@ -67,7 +67,7 @@ func (c *Coordinator) agesOfOldest(ctx context.Context, types []string, oldest m
 			tickets, names = append(tickets, ticket), append(names, ticket.Name)
 		}
 	}
-	records, err := c.store.Recall(ctx, names, func(i int, cached *record.Record) bool { return cached.Pending(tickets[i]) != 0 })
+	records, err := c.store.ReadCached(ctx, names, func(i int, cached *record.Record) bool { return cached.Pending(tickets[i]) != 0 })
 	if err != nil {
 		return nil, err
 	}

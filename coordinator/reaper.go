@@ -5,10 +5,10 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 

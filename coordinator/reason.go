@@ -27,14 +27,14 @@ func (c *Coordinator) reasonFor(ctx context.Context, t target, status *schema.St
 }
 
 func (c *Coordinator) reasonWaiting(ctx context.Context, t target) *schema.Reason {
-	if t.record.Tasks[t.index].State == record.Resting {
+	if t.record.Tasks[t.index].State == record.Parked {
 		return reason(schema.ReasonDependencies, "it waits for its child tasks, the graph %q", t.record.ChildrenID(t.index))
 	}
 	g, err := c.graphOf(ctx, t.record)
 	if err != nil {
 		return nil
 	}
-	switch paths := g.plan.Lacking(g.Marks, t.record.Number); len(paths) {
+	switch paths := g.plan.Lacking(g.NodeStates, t.record.Number); len(paths) {
 	case 0:
 		return nil // it is being released
 	case 1:
@@ -49,7 +49,7 @@ func reason(code schema.ReasonCode, format string, args ...any) *schema.Reason {
 }
 
 func (c *Coordinator) reasonQueued(ctx context.Context, t target) *schema.Reason {
-	turns := t.record.TurnsOf(record.Member(t.index))
+	turns := t.record.GenerationsOf(record.Member(t.index))
 	doc, err := c.readControl(ctx) // the throttle may judge by limits that were set just now
 	if len(turns) == 0 || err != nil {
 		return nil

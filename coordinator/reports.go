@@ -8,10 +8,10 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -46,7 +46,7 @@ func (c *Coordinator) storeReports(ctx context.Context, session, worker string, 
 		follow.add(ctx, change)
 		for _, rep := range groups[i] {
 			follow.addReport(ctx, session, worker, rep, change)
-			behind = behind || change.After.Behind(rep.ticket)
+			behind = behind || change.After.OlderThan(rep.ticket)
 		}
 	}
 	if !behind {
@@ -58,7 +58,7 @@ func (c *Coordinator) storeReports(ctx context.Context, session, worker string, 
 // checkMoot makes sure that reports which found no record, or an older one than
 // their tickets, were not judged by the word of a deposed stream leader.
 func (c *Coordinator) checkMoot(ctx context.Context, groups [][]report, names []record.Name, worker string) error {
-	records, err := c.store.ReadSurely(ctx, names)
+	records, err := c.store.ReadLinearizable(ctx, names)
 	for i, r := range records {
 		if applyReports(r, groups[i], worker, 0) != nil {
 			return errors.New("JetStream gave an outdated record")

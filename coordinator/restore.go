@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/internal/protocol"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 const (
@@ -116,7 +116,7 @@ func (c *Coordinator) rebuild(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	reset := throttle.Reset{Epoch: doc.Value.Epoch, Limits: limitsOf(doc), Amnesia: amnesia}
+	reset := throttle.Reset{Epoch: doc.Value.Epoch, Limits: limitsOf(doc), StateLost: amnesia}
 	for _, s := range sessions {
 		// Those that have expired are listed too, so that the reaper removes them.
 		if left := c.leaseLeft(s); !s.Value.Idle || left <= 0 {

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/retention"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 const (
@@ -51,7 +51,7 @@ func (c *Coordinator) retain(ctx context.Context, ledger *store.Document[retenti
 	return nil
 }
 
-// evict removes what has expired in the next stretch of a class.
+// evict removes what has expired in the next segment of a class.
 func (c *Coordinator) evict(ctx context.Context, class retention.Class, swept uint64) (done bool, err error) {
 	first, _, err := c.store.Revisions(ctx)
 	if err != nil {
@@ -61,19 +61,19 @@ func (c *Coordinator) evict(ctx context.Context, class retention.Class, swept ui
 	if err != nil {
 		return false, err
 	}
-	stretch, err := c.store.Scan(ctx, class.Cursor)
+	segment, err := c.store.Scan(ctx, class.Cursor)
 	if err != nil {
 		return false, err
 	}
 	// Without its record, a submission that is delivered again would run again.
-	if i := slices.IndexFunc(stretch.Records, func(r store.Stored) bool { return r.Origin.Message > intake.Done }); i >= 0 {
-		swept = min(swept, stretch.Records[i].Revision-1)
+	if i := slices.IndexFunc(segment.Records, func(r store.Stored) bool { return r.Origin.Message > intake.Done }); i >= 0 {
+		swept = min(swept, segment.Records[i].Revision-1)
 		c.sweepAlarm.within(sweepOnWrite)
 	}
-	expired, done := class.Expire(stretch, swept, c.store.Now())
-	// They are alone if the stream starts within the stretch, and the stretch with them.
+	expired, done := class.Expire(segment, swept, c.store.Now())
+	// They are alone if the stream starts within the segment, and the segment with them.
 	n := len(expired)
-	alone := n > 0 && first > stretch.From && stretch.Records[n-1].Record == expired[n-1]
+	alone := n > 0 && first > segment.From && segment.Records[n-1].Record == expired[n-1]
 	var others []*record.Record
 	for _, r := range expired {
 		if r.Kind != record.Graph {

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/timetable"
 	"github.com/taskweir/taskweir/internal/codec"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 

@@ -10,8 +10,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/timetable"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -31,7 +31,7 @@ type scheduler struct {
 	creating sync.Mutex
 
 	// The rest is the loop's own. due says when to read each schedule again, and
-	// seen is the revision up to which the shelf has been followed.
+	// seen is the revision up to which the collection has been followed.
 	due  map[string]time.Time
 	seen uint64
 }
@@ -43,7 +43,7 @@ func (s *scheduler) note(key string, due time.Time) {
 }
 
 func (c *Coordinator) joinSchedules() error {
-	c.schedules = store.NewShelf[timetable.Entry](c.store, "schedule")
+	c.schedules = store.NewCollection[timetable.Entry](c.store, "schedule")
 	s := &c.scheduler
 	s.announced, s.due = make(chan string, schema.MaxSchedules), map[string]time.Time{}
 	s.alarm.within(0)
@@ -51,7 +51,7 @@ func (c *Coordinator) joinSchedules() error {
 		if key := string(msg.Data); (schema.ScheduleRequest{Name: scheduleName(key)}).Validate() == nil {
 			select {
 			case s.announced <- scheduleKey(key):
-			default: // following the shelf finds it too
+			default: // following the collection finds it too
 			}
 		}
 		s.alarm.within(0)
@@ -59,7 +59,7 @@ func (c *Coordinator) joinSchedules() error {
 }
 
 // announceSchedule tells the replicas of a change. One that does not hear finds
-// it on the shelf, at the next heartbeat of a worker.
+// it on the collection, at the next heartbeat of a worker.
 func (c *Coordinator) announceSchedule(key string) {
 	c.scheduler.alarm.within(0)
 	c.log.trouble("cannot announce a schedule", c.nc.Publish(c.replicaSubject("all", "schedule"), []byte(key)))
@@ -90,7 +90,7 @@ func (c *Coordinator) runSchedules(ctx context.Context) {
 // followSchedules learns of the schedules that have changed.
 func (c *Coordinator) followSchedules(ctx context.Context) error {
 	s := &c.scheduler
-	if len(s.due) > 2*schema.MaxSchedules { // most were deleted unheard, which the shelf does not show
+	if len(s.due) > 2*schema.MaxSchedules { // most were deleted unheard, which the collection does not show
 		clear(s.due)
 		s.seen = 0
 	}

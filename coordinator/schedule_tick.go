@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/timetable"
 	"github.com/taskweir/taskweir/internal/codec"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 

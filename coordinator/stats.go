@@ -36,7 +36,7 @@ func (c *Coordinator) counts(ctx context.Context) (counts throttle.Stats, err er
 		return c.consult(ctx, func(ctx context.Context) (err error) {
 			counts, err = c.throttle.Stats(ctx)
 			return err
-		}) == nil && counts.Epoch == doc.Value.Epoch && counts.Mark >= doc.Value.RebuildTo, nil
+		}) == nil && counts.Epoch == doc.Value.Epoch && counts.Watermark >= doc.Value.RebuildTo, nil
 	})
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = errImpaired

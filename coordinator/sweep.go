@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/retention"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // Only writes and heartbeats call for a sweep, so an unused system has none.
@@ -47,9 +47,9 @@ func (c *Coordinator) sweep(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if last < start.Mark { // new records would be taken for swept
+	if last < start.Watermark { // new records would be taken for swept
 		c.raiseEpoch(start.Epoch + 1)
-		c.impair(fmt.Errorf("JetStream has lost the revisions from %d to %d", last+1, start.Mark))
+		c.impair(fmt.Errorf("JetStream has lost the revisions from %d to %d", last+1, start.Watermark))
 		return nil
 	}
 	ledger, err := c.ledgers.Get(ctx, ledgerKey)
@@ -66,20 +66,20 @@ func (c *Coordinator) sweep(ctx context.Context) error {
 
 // sweepUpTo moves the mark towards the revision last, and returns where it is.
 func (c *Coordinator) sweepUpTo(ctx context.Context, last uint64, at throttle.Result, ledger *store.Document[retention.Ledger]) (mark uint64, err error) {
-	if at.Mark == last {
+	if at.Watermark == last {
 		return last, nil
 	}
 	var unused []voucher
-	if at.Mark > 0 { // a rebuild should not wait, and has none
+	if at.Watermark > 0 { // a rebuild should not wait, and has none
 		unused = c.gatherVouchers(ctx)
 		defer func() { c.vouchers.add(unused) }()
 	} else if err := c.offerNewest(ctx, last); err != nil {
 		return 0, err
 	}
-	for at.Mark < last {
-		l := leg{Sweep: throttle.Sweep{Epoch: at.Epoch, From: at.Mark, To: at.Mark}}
+	for at.Watermark < last {
+		l := leg{Sweep: throttle.Sweep{Epoch: at.Epoch, From: at.Watermark, To: at.Watermark}}
 		if unused, err = c.walk(ctx, &l, last, unused); err != nil || l.To == l.From {
-			return at.Mark, err
+			return at.Watermark, err
 		}
 		ledger.Value.Swept = max(ledger.Value.Swept, l.From) // stored with the next count
 		if err := c.countFinished(ctx, ledger, l.runs); err != nil {
@@ -89,10 +89,10 @@ func (c *Coordinator) sweepUpTo(ctx context.Context, last uint64, at throttle.Re
 			return 0, err
 		}
 		if stillMine, err := c.claimSweep(ctx); !stillMine {
-			return at.Mark, err
+			return at.Watermark, err
 		}
 	}
-	return at.Mark, nil
+	return at.Watermark, nil
 }
 
 // newestRevisions is how far back most unfinished tasks lie, unless there is a backlog.
@@ -106,18 +106,18 @@ func (c *Coordinator) offerNewest(ctx context.Context, last uint64) error {
 		return err
 	}
 	for after := last - newestRevisions; after < last; {
-		stretch, err := c.store.ScanUpTo(ctx, after, last)
-		if err != nil || stretch.To == after {
+		segment, err := c.store.ScanUpTo(ctx, after, last)
+		if err != nil || segment.To == after {
 			return err
 		}
 		var step throttle.Step
-		for _, r := range stretch.Records {
+		for _, r := range segment.Records {
 			addOffers(&step, selection{r.Record, r.All()}, true)
 		}
 		if _, err := c.stepThrottle(ctx, step); err != nil {
 			return err
 		}
-		after = stretch.To
+		after = segment.To
 	}
 	return nil
 }

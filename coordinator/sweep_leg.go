@@ -39,14 +39,14 @@ func (c *Coordinator) walk(ctx context.Context, l *leg, last uint64, vouchers []
 				}
 			}
 		}
-		stretch, err := c.store.ScanUpTo(ctx, l.To, gapEnd)
-		if err != nil || stretch.To == l.To {
+		segment, err := c.store.ScanUpTo(ctx, l.To, gapEnd)
+		if err != nil || segment.To == l.To {
 			return vouchers, err
 		}
-		for _, r := range stretch.Records {
+		for _, r := range segment.Records {
 			l.records, l.runs = append(l.records, r.Record), append(l.runs, retention.RunOf(r.Record, r.At))
 		}
-		l.To, readTo, reads = stretch.To, stretch.To, reads+1
+		l.To, readTo, reads = segment.To, segment.To, reads+1
 	}
 	return vouchers, nil
 }
@@ -76,7 +76,7 @@ func (c *Coordinator) sweepLeg(ctx context.Context, l *leg, sweptBefore uint64) 
 	for _, r := range l.records {
 		addOffers(&step, selection{r, r.All()}, true)
 		if r.Revision > sweptBefore { // of the others, a rebuilt throttle needs only the tickets
-			addDrops(&step, r.Spent())
+			addDrops(&step, r.ObsoleteTickets())
 			follow.addLinks(selection{r, r.All()})
 		}
 	}
@@ -103,7 +103,7 @@ func (c *Coordinator) dropEnded(ctx context.Context, swept []*record.Record) err
 	var step throttle.Step
 	for _, r := range records {
 		if r != nil {
-			addDrops(&step, r.Spent())
+			addDrops(&step, r.ObsoleteTickets())
 		}
 	}
 	if len(step.Drops) > 0 {

@@ -5,11 +5,11 @@ import (
 	"context"
 	"strconv"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
-// A tagWalk reads the records of a job or an environment, a stretch at a time.
+// A tagWalk reads the records of a job or an environment, a segment at a time.
 //
 // A task that has only just ended may have submitted another. So the walk is over
 // only if nothing new comes up once the intake has caught up.
@@ -31,18 +31,18 @@ func (w *tagWalk) next(ctx context.Context) ([]store.Stored, error) {
 			return nil, err
 		}
 	}
-	stretch, err := w.store.ScanTag(ctx, w.tag, w.after)
+	segment, err := w.store.ScanTag(ctx, w.tag, w.after)
 	if err != nil {
 		return nil, err
 	}
-	if stretch.Skipped > w.settled { // that record may be on its way
-		w.catchUp, w.settled, w.atEnd = true, stretch.To, false
+	if segment.Skipped > w.settled { // that record may be on its way
+		w.catchUp, w.settled, w.atEnd = true, segment.To, false
 		return nil, nil
 	}
-	w.atEnd = !stretch.More
-	w.over = w.atEnd && w.catchUp && stretch.To == w.after
-	w.after, w.catchUp = stretch.To, w.atEnd
-	return stretch.Records, nil
+	w.atEnd = !segment.More
+	w.over = w.atEnd && w.catchUp && segment.To == w.after
+	w.after, w.catchUp = segment.To, w.atEnd
+	return segment.Records, nil
 }
 
 // parsePlace reads the cursor of a walk.

@@ -84,7 +84,7 @@ func (c *Coordinator) tagUsage(ctx context.Context, tag record.Tag, cursor strin
 		}
 		for _, r := range records {
 			if r.Unfinished() != 0 {
-				return protocol.Usage{Cursor: strconv.FormatUint(r.Place-1, 10)}, nil
+				return protocol.Usage{Cursor: strconv.FormatUint(r.Position-1, 10)}, nil
 			}
 		}
 	}

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 

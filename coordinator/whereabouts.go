@@ -30,7 +30,7 @@ func (c *Coordinator) inspect(ctx context.Context, selections ...selection) hold
 	var tickets []record.Ticket
 	var texts []string
 	for _, s := range selections {
-		for _, turn := range s.record.TurnsOf(s.members) {
+		for _, turn := range s.record.GenerationsOf(s.members) {
 			tickets, texts = append(tickets, turn.Ticket), append(texts, turn.Ticket.String())
 		}
 	}
@@ -55,7 +55,7 @@ func (h holders) attempt(r *record.Record, index int) record.Attempt {
 	if len(h) == 0 {
 		return record.Attempt{}
 	}
-	for _, held := range h[record.Ticket{Name: r.Name(), Message: r.Origin.Message, Turn: r.Tasks[index].Turn}] {
+	for _, held := range h[record.Ticket{Name: r.Name(), Message: r.Origin.Message, Generation: r.Tasks[index].Generation}] {
 		if record.Members(held.Members).Has(index) {
 			return attemptOf(held.Worker, held.Stamp)
 		}

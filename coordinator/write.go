@@ -3,8 +3,8 @@ package coordinator
 import (
 	"context"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // update edits records. Whatever becomes of the call, the sweep will look at
@@ -57,7 +57,7 @@ func (c *Coordinator) createAndFollowUp(ctx context.Context, names []record.Name
 
 // updateSurely is update for edits that nothing will repeat. Only a write proves
 // that a read was current, so those in doubt are tried again after one; see
-// [store.Store.ReadSurely].
+// [store.Store.ReadLinearizable].
 func (c *Coordinator) updateSurely(ctx context.Context, purpose store.Purpose, names []record.Name,
 	inDoubt func(i int, change store.Change) bool, edit store.Edit,
 ) ([]store.Change, error) {

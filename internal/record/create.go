@@ -97,9 +97,9 @@ func dueOf(sub *schema.Submission, arrival Arrival) Time {
 }
 
 func (r *Record) queueFirst(args []json.RawMessage, due Time) {
-	r.Turns = 1
+	r.LastGeneration = 1
 	r.Tasks = make([]Task, len(args))
 	for i := range args {
-		r.Tasks[i] = Task{Turn: r.Turns, Due: due, Args: Value{Data: args[i]}}
+		r.Tasks[i] = Task{Generation: r.LastGeneration, Due: due, Args: Value{Data: args[i]}}
 	}
 }

@@ -31,12 +31,12 @@ func (r *Record) sound() bool {
 		return len(r.Tasks) == 0 && r.Number >= 0 && r.Number < PageSize
 	}
 	unexplained := func(t Task) bool {
-		return (t.State == Failed || t.Flow != nil && t.Flow.Suspended) && len(t.Failures) == 0 || t.State == Resting && t.Flow == nil
+		return (t.State == Failed || t.Flow != nil && t.Flow.Suspended) && len(t.Failures) == 0 || t.State == Parked && t.Flow == nil
 	}
 	if len(r.Tasks) == 0 || len(r.Tasks) > PageSize || r.Number < 0 || slices.ContainsFunc(r.Tasks, unexplained) {
 		return false
 	}
-	if r.Kind != Page && r.Kind != Sheaf && len(r.Tasks) != 1 {
+	if r.Kind != Page && r.Kind != Pack && len(r.Tasks) != 1 {
 		return false
 	}
 	if r.Kind == Graph {
@@ -66,7 +66,7 @@ func (in *reader) record(b []byte) *Record {
 		case 8:
 			r.Spec = in.spec(f.data)
 		case 9:
-			r.Turns = uint32(f.value)
+			r.LastGeneration = uint32(f.value)
 		case 10:
 			r.Reopened = f.value != 0
 		case 11:
@@ -90,7 +90,7 @@ func (in *reader) record(b []byte) *Record {
 		case 20:
 			r.Plan = in.value(f.data)
 		case 21:
-			r.Marks = in.marks(f.data)
+			r.NodeStates = in.marks(f.data)
 		case 22:
 			r.Seen = f.value
 		case 23:
@@ -136,13 +136,13 @@ func (in *reader) task(b []byte) (t Task) {
 		case 1:
 			t.State = State(f.value)
 		case 2:
-			t.Turn = uint32(f.value)
+			t.Generation = uint32(f.value)
 		case 3:
 			t.Due = Time(f.value)
 		case 4:
 			t.Attempts = int(f.value)
 		case 5:
-			t.Forgiven = int(f.value)
+			t.AttemptsAtRetry = int(f.value)
 		case 6:
 			t.Args = in.value(f.data)
 		case 7:

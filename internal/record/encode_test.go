@@ -41,7 +41,7 @@ var (
 			f := task.Flow
 			f.Args, f.Vars, f.Input, f.Children = task.Result, task.Progress, task.Args, anyValue.Draw(t, "children")
 			filled := anyValue.Filter(func(v record.Value) bool { return v.Len() > 0 })
-			f.Mail, f.History, f.Tokens = some(t, filled, 0, 2), some(t, filled, 0, 2), some(t, rapid.Uint64(), 0, 2)
+			f.Mailbox, f.History, f.Tokens = some(t, filled, 0, 2), some(t, filled, 0, 2), some(t, rapid.Uint64(), 0, 2)
 			f.Suspended = f.Suspended && task.Failures != nil
 		}
 		return task
@@ -50,7 +50,7 @@ var (
 		r := rapid.Make[record.Record]().Draw(t, "record")
 		r.Revision, r.Kind, r.Number = 0, r.Kind%4, max(r.Number, 0)
 		r.Tasks, r.Entries = some(t, anyTask, 1, 1), some(t, rapid.Uint64Min(1), 0, 2)
-		r.Inputs, r.Plan, r.Marks = anyValue.Draw(t, "inputs"), anyValue.Draw(t, "plan"), append([]record.Mark(nil), r.Marks...)
+		r.Inputs, r.Plan, r.NodeStates = anyValue.Draw(t, "inputs"), anyValue.Draw(t, "plan"), append([]record.NodeState(nil), r.NodeStates...)
 		r.Watchers, r.Tallies = append([]record.Watcher(nil), r.Watchers...), append([]record.Tally(nil), r.Tallies...)
 		switch r.Kind {
 		case record.Page:
@@ -152,7 +152,7 @@ func FuzzDecode(f *testing.F) {
 		equal(t, "stored again", decoded(t, stored).Append(nil), stored)
 
 		r.Retry(r.Retryable(), 0)
-		for _, turn := range r.TurnsOf(r.All()) {
+		for _, turn := range r.GenerationsOf(r.All()) {
 			for i := range r.Pending(turn.Ticket).Indexes() {
 				r.FailAttempt(i, ran, boom, 0.5)
 			}

@@ -39,10 +39,10 @@ type Flow struct {
 	Children Value
 	Spawn    int
 
-	// Mail holds the args of the resume requests that wait for a pause, and Tokens
+	// Mailbox holds the args of the resume requests that wait for a pause, and Tokens
 	// the digests of the latest requests.
-	Mail   []Value
-	Tokens []uint64
+	Mailbox []Value
+	Tokens  []uint64
 
 	// History holds the last of Count transitions, as JSON. Those after Tracked are
 	// still to reach the Tracker, if there is one.
@@ -96,7 +96,7 @@ func (t *Task) editFlow() *Flow {
 	f := new(Flow)
 	if t.Flow != nil {
 		*f = *t.Flow
-		f.Mail, f.Tokens, f.History = slices.Clone(f.Mail), slices.Clone(f.Tokens), slices.Clone(f.History)
+		f.Mailbox, f.Tokens, f.History = slices.Clone(f.Mailbox), slices.Clone(f.Tokens), slices.Clone(f.History)
 	}
 	t.Flow = f
 	return f
@@ -129,13 +129,13 @@ func (f *Flow) Knows(token string) bool {
 // its next pause. It reports false if too many are kept already.
 func (r *Record) Resume(index int, request schema.ResumeRequest, now Time) bool {
 	paused, f := r.State(index, now, Attempt{}) == schema.StatePaused, r.Tasks[index].editFlow()
-	if len(f.Mail) == maxMail {
+	if len(f.Mailbox) == maxMail {
 		return false
 	}
 	if request.Token != "" {
 		f.Tokens = append(f.Tokens[max(len(f.Tokens)-maxTokens+1, 0):], tokenDigest(request.Token))
 	}
-	f.Mail = append(f.Mail, Value{Data: Value{Data: request.Args}.JSON()})
+	f.Mailbox = append(f.Mailbox, Value{Data: Value{Data: request.Args}.JSON()})
 	r.note(index, schema.Transition{Kind: schema.TransitionResume, Args: request.Args}, now)
 	if paused {
 		r.proceed(index, 0)
@@ -145,7 +145,7 @@ func (r *Record) Resume(index int, request schema.ResumeRequest, now Time) bool 
 
 // AwaitsChildren reports whether a task waits for the graph with that id to end.
 func (r *Record) AwaitsChildren(index int, id string) bool {
-	return r.Holds(index) && r.Tasks[index].State == Resting && r.Tasks[index].Flow.Wait == WaitChildren && r.ChildrenID(index) == id
+	return r.Holds(index) && r.Tasks[index].State == Parked && r.Tasks[index].Flow.Wait == WaitChildren && r.ChildrenID(index) == id
 }
 
 // Join gives a flow the outcomes of its child tasks.
@@ -159,11 +159,11 @@ func (r *Record) Join(index int, outcomes []byte, now Time) {
 // proceed queues the step of a flow that is being edited, or lets it rest.
 func (r *Record) proceed(index int, due Time) {
 	task, f := &r.Tasks[index], r.Tasks[index].Flow
-	if f.Wait == WaitResume && len(f.Mail) > 0 {
-		f.Wait, f.Input, f.Mail, due = NoWait, f.Mail[0], f.Mail[1:], 0
+	if f.Wait == WaitResume && len(f.Mailbox) > 0 {
+		f.Wait, f.Input, f.Mailbox, due = NoWait, f.Mailbox[0], f.Mailbox[1:], 0
 	}
 	if r.Requeue(Member(index), due); f.Wait == WaitChildren || f.Wait == WaitResume && due == 0 {
-		task.State = Resting
+		task.State = Parked
 	}
 }
 
@@ -201,7 +201,7 @@ func (f *Flow) values(yield func(*Value) bool) {
 	if !yield(&f.Args) || !yield(&f.Vars) || !yield(&f.Input) || !yield(&f.Children) {
 		return
 	}
-	for _, list := range [][]Value{f.Mail, f.History} {
+	for _, list := range [][]Value{f.Mailbox, f.History} {
 		for i := range list {
 			if !yield(&list[i]) {
 				return

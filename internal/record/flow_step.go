@@ -60,7 +60,7 @@ func (r *Record) suspend(index int, attempt Attempt, cause *schema.Error, jitter
 		r.Fail(index, attempt, cause)
 	}
 	if task := &r.Tasks[index]; task.State == Failed {
-		task.State, task.Flow.Suspended = Resting, true
+		task.State, task.Flow.Suspended = Parked, true
 	}
 }
 
@@ -75,7 +75,7 @@ func (r *Record) noteEnd(index int, attempt Attempt, move *protocol.Move, entry 
 		task.Flow.keep(move.Vars)
 	case Failed:
 		entry.Kind = schema.TransitionTerminate
-	case Resting:
+	case Parked:
 		entry.Kind = schema.TransitionSuspend
 	default:
 		entry.Kind, entry.Step, entry.Until = schema.TransitionRetry, task.Flow.Step, task.Due.UTC()
@@ -105,7 +105,7 @@ func noted(cause *schema.Error) *schema.Error {
 
 func (r *Record) move(index int, attempt Attempt, move *protocol.Move, entry schema.Transition) {
 	task, f := &r.Tasks[index], r.Tasks[index].Flow
-	task.Forgiven = task.Attempts // each step has all its attempts
+	task.AttemptsAtRetry = task.Attempts // each step has all its attempts
 	f.keep(move.Vars)
 	var due Time
 	if move.Wait > 0 && move.Kind != schema.TransitionGoto && move.Kind != schema.TransitionChildren {

@@ -17,8 +17,8 @@ func (f *Flow) append(b []byte, number protowire.Number) []byte {
 	b = putInt(b, 8, f.Dispatches)
 	b = f.Children.append(b, 9)
 	b = putInt(b, 10, f.Spawn)
-	for i := range f.Mail {
-		b = f.Mail[i].append(b, 11)
+	for i := range f.Mailbox {
+		b = f.Mailbox[i].append(b, 11)
 	}
 	b = putInts(b, 12, f.Tokens)
 	for i := range f.History {
@@ -57,7 +57,7 @@ func (in *reader) flow(b []byte) *Flow {
 		case 10:
 			flow.Spawn = int(f.value)
 		case 11:
-			flow.Mail = append(flow.Mail, in.value(f.data))
+			flow.Mailbox = append(flow.Mailbox, in.value(f.data))
 		case 12:
 			flow.Tokens = ints[uint64](in, f.data)
 		case 13:

@@ -7,7 +7,7 @@ import (
 )
 
 // A graph's record has a mark for each node. Nodes tell it of their ends, and it
-// tells them by [Plan.Orders] what follows. So two that end together, or one that
+// tells them by [Plan.Commands] what follows. So two that end together, or one that
 // tells twice, are put in order by one compare-and-set.
 
 // An End is how a node ended. The numbers are stored.
@@ -25,34 +25,34 @@ const (
 
 func (e End) derived() bool { return e == blocked || e == stopped }
 
-// A Mark is a node's end, under a count that rises whenever it leaves one. So of
+// A NodeState is a node's end, under a count that rises whenever it leaves one. So of
 // two marks of a node, the higher is the later.
-type Mark uint64
+type NodeState uint64
 
 const endBits = 3
 
-func (m Mark) end() End { return End(m & (1<<endBits - 1)) }
+func (m NodeState) end() End { return End(m & (1<<endBits - 1)) }
 
-// News is what a node tells its graph.
-type News struct {
-	Graph  Name
-	Origin Origin
-	Number int
-	Mark   Mark
+// NodeUpdate is what a node tells its graph.
+type NodeUpdate struct {
+	Graph     Name
+	Origin    Origin
+	Number    int
+	NodeState NodeState
 }
 
-// News returns what a record has to tell a graph. A node that has never been final
+// NodeUpdate returns what a record has to tell a graph. A node that has never been final
 // has nothing.
-func (r *Record) News() (news News, ok bool) {
+func (r *Record) NodeUpdate() (news NodeUpdate, ok bool) {
 	if r.Kind != Node && r.Kind != InnerGraph || !r.Reopened && !r.Final() {
 		return news, false
 	}
-	return News{r.Parent, r.Origin, r.Number, Mark(r.Turns)<<endBits | Mark(r.end())}, true
+	return NodeUpdate{r.Parent, r.Origin, r.Number, NodeState(r.LastGeneration)<<endBits | NodeState(r.end())}, true
 }
 
-// Reminder returns news of no node, at which a graph repeats the orders that are still due.
-func (r *Record) Reminder() News {
-	return News{Graph: r.Name(), Origin: r.Origin, Number: len(r.Marks)}
+// EmptyUpdate returns news of no node, at which a graph repeats the orders that are still due.
+func (r *Record) EmptyUpdate() NodeUpdate {
+	return NodeUpdate{Graph: r.Name(), Origin: r.Origin, Number: len(r.NodeStates)}
 }
 
 func (r *Record) end() End {
@@ -76,12 +76,12 @@ func (r *Record) IsGraph(origin Origin) bool {
 	return r.Holds(0) && r.Kind == Graph && r.Origin == origin
 }
 
-// Hear takes news of a graph's nodes, and reports whether any was new.
-func (r *Record) Hear(plan *Plan, news []News, now Time) (changed bool) {
-	r.Marks = slices.Clone(r.Marks)
+// ApplyUpdates takes news of a graph's nodes, and reports whether any was new.
+func (r *Record) ApplyUpdates(plan *Plan, news []NodeUpdate, now Time) (changed bool) {
+	r.NodeStates = slices.Clone(r.NodeStates)
 	for _, n := range news {
-		if n.Origin == r.Origin && n.Number < len(r.Marks) && n.Mark > r.Marks[n.Number] {
-			r.Marks[n.Number], changed = n.Mark, true
+		if n.Origin == r.Origin && n.Number < len(r.NodeStates) && n.NodeState > r.NodeStates[n.Number] {
+			r.NodeStates[n.Number], changed = n.NodeState, true
 		}
 	}
 	if changed {
@@ -93,7 +93,7 @@ func (r *Record) Hear(plan *Plan, news []News, now Time) (changed bool) {
 // sumUpNodes sets a graph's state. It is final once all its nodes are, and will stay so.
 func (r *Record) sumUpNodes(plan *Plan, now Time) {
 	var tasks [1 << endBits]int
-	for i, mark := range r.Marks {
+	for i, mark := range r.NodeStates {
 		if !plan.Nodes[i].Inner {
 			tasks[mark.end()]++
 		}
@@ -106,7 +106,7 @@ func (r *Record) sumUpNodes(plan *Plan, now Time) {
 		end = graph.Last
 	}
 	*graph = Task{}
-	if tasks[open] > 0 || !plan.settled(r.Marks) {
+	if tasks[open] > 0 || !plan.settled(r.NodeStates) {
 		return
 	}
 	switch {
@@ -120,7 +120,7 @@ func (r *Record) sumUpNodes(plan *Plan, now Time) {
 }
 
 func (r *Record) graphError(plan *Plan) *schema.Error {
-	first := slices.IndexFunc(r.Marks, func(m Mark) bool { return m.end() == failed || m.end() == blocked })
+	first := slices.IndexFunc(r.NodeStates, func(m NodeState) bool { return m.end() == failed || m.end() == blocked })
 	return schema.Errorf(schema.CodeDependencyFailed, "%d of %d nodes failed, the first being %q",
 		r.Tallies[0].Failed, r.Size, schema.NodeID(r.ID, plan.Nodes[first].Path))
 }
@@ -137,7 +137,7 @@ func (r *Record) GraphID() string {
 func (r *Record) Collects() bool { return r.Kind == Graph || r.Kind == InnerGraph }
 
 // runsOf returns the stored form of marks: each run of equal ones as the mark and its length.
-func runsOf(marks []Mark) (runs []Mark) {
+func runsOf(marks []NodeState) (runs []NodeState) {
 	for i, mark := range marks {
 		if i > 0 && mark == marks[i-1] {
 			runs[len(runs)-1]++
@@ -148,9 +148,9 @@ func runsOf(marks []Mark) (runs []Mark) {
 	return runs
 }
 
-func (in *reader) marks(b []byte) (marks []Mark) {
-	for run := range slices.Chunk(ints[Mark](in, b), 2) {
-		if len(run) < 2 || run[1] > Mark(schema.MaxNodes-len(marks)) {
+func (in *reader) marks(b []byte) (marks []NodeState) {
+	for run := range slices.Chunk(ints[NodeState](in, b), 2) {
+		if len(run) < 2 || run[1] > NodeState(schema.MaxNodes-len(marks)) {
 			in.malformed = true
 			return nil
 		}

@@ -115,7 +115,7 @@ func (d *GraphDraft) rankNodes() {
 // Graph returns the record of the graph itself.
 func (d *GraphDraft) Graph() *Record {
 	r := blank(d.sub, d.arrival)
-	r.Kind, r.Tasks, r.Tallies, r.Marks = Graph, make([]Task, 1), make([]Tally, 1), make([]Mark, len(d.Nodes))
+	r.Kind, r.Tasks, r.Tallies, r.NodeStates = Graph, make([]Task, 1), make([]Tally, 1), make([]NodeState, len(d.Nodes))
 	r.Plan, r.Inputs = Value{Data: d.encode()}, d.paths(d.top)
 	r.sumUpNodes(&d.Plan, d.arrival.At)
 	return r

@@ -38,7 +38,7 @@ func (r *Record) All() (members Members) {
 
 // Holds reports whether the record, which may be nil, has a task at index.
 func (r *Record) Holds(index int) bool {
-	return r != nil && index < len(r.Tasks) && r.Tasks[index].State != Void && !r.Tasks[index].Deleted
+	return r != nil && index < len(r.Tasks) && r.Tasks[index].State != Vacant && !r.Tasks[index].Deleted
 }
 
 // HasTasks reports whether the record is of tasks themselves, not of a group, a graph or an id.
@@ -47,7 +47,7 @@ func (r *Record) HasTasks() bool { return r.Kind != Head && r.Kind != Alias && !
 // Unfinished returns the set of the tasks that are not final.
 func (r *Record) Unfinished() (members Members) {
 	for i := range r.Tasks {
-		if state := r.Tasks[i].State; !state.Final() && state != Void {
+		if state := r.Tasks[i].State; !state.Final() && state != Vacant {
 			members |= Member(i)
 		}
 	}

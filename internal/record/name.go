@@ -36,8 +36,8 @@ func (r *Record) Name() Name {
 	switch r.Kind {
 	case Page:
 		return PageName(r.ID, r.Number)
-	case Sheaf:
-		return sheafName(r.Submitted, r.Origin)
+	case Pack:
+		return packName(r.Submitted, r.Origin)
 	default:
 		return NameOf(r.ID)
 	}
@@ -68,13 +68,13 @@ type Ticket struct {
 	Name Name
 	// Message is that of the record's origin, so that a ticket never fits a later
 	// submission of the same id.
-	Message uint64
-	Turn    uint32
+	Message    uint64
+	Generation uint32
 }
 
 // String returns the ticket as the throttle knows it.
 func (t Ticket) String() string {
-	return string(t.Name) + "/" + strconv.FormatUint(t.Message, 36) + "/" + strconv.FormatUint(uint64(t.Turn), 36)
+	return string(t.Name) + "/" + strconv.FormatUint(t.Message, 36) + "/" + strconv.FormatUint(uint64(t.Generation), 36)
 }
 
 // ParseTicket is the inverse of [Ticket.String].
@@ -83,7 +83,7 @@ func ParseTicket(text string) (Ticket, bool) {
 	message, turn, _ := strings.Cut(rest, "/")
 	m, messageErr := strconv.ParseUint(message, 36, 64)
 	t, turnErr := strconv.ParseUint(turn, 36, 32)
-	ticket := Ticket{Name: Name(name), Message: m, Turn: uint32(t)}
+	ticket := Ticket{Name: Name(name), Message: m, Generation: uint32(t)}
 	return ticket, messageErr == nil && turnErr == nil && ticket.Name.valid()
 }
 
@@ -103,26 +103,26 @@ func outsideBase64(c rune) bool {
 	return (c < 'a' || c > 'z') && (c < 'A' || c > 'Z') && (c < '0' || c > '9') && c != '-' && c != '_'
 }
 
-// A Turn is the tasks of a record that share a ticket.
-type Turn struct {
+// A Generation is the tasks of a record that share a ticket.
+type Generation struct {
 	Ticket  Ticket
 	Members Members
 	Due     Time
 }
 
-// TurnsOf sorts the given tasks by their current ticket. Tasks that have never
+// GenerationsOf sorts the given tasks by their current ticket. Tasks that have never
 // been queued have none.
-func (r *Record) TurnsOf(members Members) []Turn {
-	var turns []Turn
+func (r *Record) GenerationsOf(members Members) []Generation {
+	var turns []Generation
 	var name Name
 next:
 	for i := range members.Indexes() {
 		task := &r.Tasks[i]
-		if task.Turn == 0 {
+		if task.Generation == 0 {
 			continue
 		}
 		for j := range turns {
-			if turns[j].Ticket.Turn == task.Turn {
+			if turns[j].Ticket.Generation == task.Generation {
 				turns[j].Members |= Member(i)
 				continue next
 			}
@@ -130,21 +130,21 @@ next:
 		if name == "" {
 			name = r.Name()
 		}
-		turns = append(turns, Turn{Ticket{name, r.Origin.Message, task.Turn}, Member(i), task.Due})
+		turns = append(turns, Generation{Ticket{name, r.Origin.Message, task.Generation}, Member(i), task.Due})
 	}
 	return turns
 }
 
-// Spent returns tickets with the tasks that no longer wait under them: the first
+// ObsoleteTickets returns tickets with the tasks that no longer wait under them: the first
 // ticket, the last few, and those of canceled tasks.
-func (r *Record) Spent() []Turn {
+func (r *Record) ObsoleteTickets() []Generation {
 	const last = 4
-	spent := r.TurnsOf(r.In(Canceled))
-	for turn := uint32(1); turn <= r.Turns; turn = max(turn+1, r.Turns-min(r.Turns, last)+1) {
-		ticket := Ticket{Message: r.Origin.Message, Turn: turn}
+	spent := r.GenerationsOf(r.In(Canceled))
+	for turn := uint32(1); turn <= r.LastGeneration; turn = max(turn+1, r.LastGeneration-min(r.LastGeneration, last)+1) {
+		ticket := Ticket{Message: r.Origin.Message, Generation: turn}
 		if members := r.All() &^ r.Pending(ticket); members != 0 {
 			ticket.Name = r.Name()
-			spent = append(spent, Turn{Ticket: ticket, Members: members})
+			spent = append(spent, Generation{Ticket: ticket, Members: members})
 		}
 	}
 	return spent
@@ -153,13 +153,13 @@ func (r *Record) Spent() []Turn {
 // Awaits reports whether a task waits to run, or is running, under ticket. The
 // record may be nil.
 func (r *Record) Awaits(ticket Ticket, index int) bool {
-	return r != nil && r.Origin.Message == ticket.Message && ticket.Turn != 0 && index < len(r.Tasks) &&
-		r.Tasks[index].State == Pending && r.Tasks[index].Turn == ticket.Turn
+	return r != nil && r.Origin.Message == ticket.Message && ticket.Generation != 0 && index < len(r.Tasks) &&
+		r.Tasks[index].State == Pending && r.Tasks[index].Generation == ticket.Generation
 }
 
-// Behind reports whether r, which may be nil, is older than a ticket made for it.
-func (r *Record) Behind(ticket Ticket) bool {
-	return r == nil || r.Origin.Message < ticket.Message || r.Origin.Message == ticket.Message && r.Turns < ticket.Turn
+// OlderThan reports whether r, which may be nil, is older than a ticket made for it.
+func (r *Record) OlderThan(ticket Ticket) bool {
+	return r == nil || r.Origin.Message < ticket.Message || r.Origin.Message == ticket.Message && r.LastGeneration < ticket.Generation
 }
 
 // Pending returns the tasks for which [Record.Awaits] holds.

@@ -72,7 +72,7 @@ func DecodePlan(graph *Record, data []byte) (*Plan, error) {
 			p.Nodes = append(p.Nodes, n)
 		}
 	}
-	if in.malformed || len(p.Nodes) != len(graph.Marks) {
+	if in.malformed || len(p.Nodes) != len(graph.NodeStates) {
 		return nil, errMalformed
 	}
 	p.link()

@@ -23,8 +23,8 @@ const (
 	Page    Kind = 1 // up to PageSize members of a group
 	Head    Kind = 2 // a group itself; its one Task holds the group's state
 	Refused Kind = 3 // an ill-formed submission; its one Task has failed, and its Args are the text sent
-	Sheaf   Kind = 4 // up to PageSize tasks with ids of their own
-	Alias   Kind = 5 // no task, but where in a sheaf the task of an id is
+	Pack    Kind = 4 // up to PageSize tasks with ids of their own
+	Alias   Kind = 5 // no task, but where in a pack the task of an id is
 
 	Graph      Kind = 6 // a graph itself; its one Task holds the graph's state
 	Node       Kind = 7 // one task of a graph
@@ -53,9 +53,9 @@ type Record struct {
 	Spec     Spec
 
 	Tasks []Task
-	// Turns is the highest turn given to any of the tasks.
-	Turns    uint32
-	Watchers []Watcher
+	// LastGeneration is the highest turn given to any of the tasks.
+	LastGeneration uint32
+	Watchers       []Watcher
 	// Reopened says that a task of this page, or this node, was final and then retried.
 	Reopened bool
 	// LastBlob is the highest blob that the record has ever referred to.
@@ -72,9 +72,9 @@ type Record struct {
 	// Inputs has a line with the path of each node whose result a node needs, or
 	// that makes up the result of a graph.
 	Inputs Value
-	// Plan, and Marks for its nodes, belong to a graph. Marks is shared by clones.
-	Plan  Value
-	Marks []Mark
+	// Plan, and NodeStates for its nodes, belong to a graph. NodeStates is shared by clones.
+	Plan       Value
+	NodeStates []NodeState
 	// Seen is the revision of the graph whose order a node last obeyed. Derived says
 	// that the order ended it for the sake of another node.
 	Seen    uint64
@@ -111,9 +111,9 @@ const (
 	Completed State = 1
 	Failed    State = 2
 	Canceled  State = 3
-	Void      State = 4 // an empty place in the record
+	Vacant    State = 4 // an empty place in the record
 	Waiting   State = 5 // a node that its graph has not released
-	Resting   State = 6 // a flow that only a request or its children can wake
+	Parked    State = 6 // a flow that only a request or its children can wake
 )
 
 // Final reports whether only a retry by hand can change s.
@@ -121,20 +121,20 @@ func (s State) Final() bool { return s == Completed || s == Failed || s == Cance
 
 // A Task is the part of a record that each of its tasks has to itself.
 type Task struct {
-	// ID, and the revision of its Alias, are set in a sheaf.
+	// ID, and the revision of its Alias, are set in a pack.
 	ID    string
 	Alias uint64
 
 	State State
 	// Deleted says that nothing is left of a final task but its state.
 	Deleted bool
-	// Turn changes each time the task is queued. Only an outcome of the current
+	// Generation changes each time the task is queued. Only an outcome of the current
 	// turn counts, which is what fences late attempts.
-	Turn uint32
-	Due  Time
-	// Attempts counts the attempts that have ended. Forgiven is what it was at
+	Generation uint32
+	Due        Time
+	// Attempts counts the attempts that have ended. AttemptsAtRetry is what it was at
 	// the last retry by hand, which grants MaxAttempts anew.
-	Attempts, Forgiven int
+	Attempts, AttemptsAtRetry int
 
 	Args, Result, Progress Value
 	// Last is the attempt that made the state final.
@@ -198,7 +198,7 @@ func (r *Record) Values() iter.Seq[*Value] {
 	}
 }
 
-// LeftOver reports whether r is nil, or comes from a submission before that of origin.
-func (r *Record) LeftOver(origin Origin) bool {
+// Predates reports whether r is nil, or comes from a submission before that of origin.
+func (r *Record) Predates(origin Origin) bool {
 	return r == nil || r.Origin.Message < origin.Message || r.Origin.Message == origin.Message && r.Origin.Index < origin.Index
 }

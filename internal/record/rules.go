@@ -43,13 +43,15 @@ func (r *Record) FailAttempt(index int, attempt Attempt, cause *schema.Error, ji
 	r.Fail(index, attempt, cause)
 	task := &r.Tasks[index]
 	if task.Attempts < r.LastAttempt(index) && task.failure().Code != schema.CodeTooLarge {
-		wait := Backoff(r.Spec.Backoff, task.Attempts-task.Forgiven, jitter)
+		wait := Backoff(r.Spec.Backoff, task.Attempts-task.AttemptsAtRetry, jitter)
 		r.Requeue(Member(index), attempt.Finished.Add(wait))
 	}
 }
 
 // LastAttempt returns the number of the last attempt that a task may use.
-func (r *Record) LastAttempt(index int) int { return r.Tasks[index].Forgiven + r.Spec.MaxAttempts }
+func (r *Record) LastAttempt(index int) int {
+	return r.Tasks[index].AttemptsAtRetry + r.Spec.MaxAttempts
+}
 
 // Backoff returns the wait after a task's nth failure: first, doubled for each
 // earlier failure up to a cap, plus up to a quarter for jitter in [0, 1).
@@ -63,10 +65,10 @@ func Backoff(first time.Duration, n int, jitter float64) time.Duration {
 
 // Requeue gives tasks a new turn, which voids the attempts they are in.
 func (r *Record) Requeue(members Members, due Time) {
-	r.Turns++
+	r.LastGeneration++
 	for i := range members.Indexes() {
 		task := &r.Tasks[i]
-		task.State, task.Turn, task.Due, task.Last = Pending, r.Turns, due, Attempt{}
+		task.State, task.Generation, task.Due, task.Last = Pending, r.LastGeneration, due, Attempt{}
 	}
 }
 
@@ -106,7 +108,7 @@ func (r *Record) Retryable() (members Members) {
 		return 0
 	}
 	for i := range r.All().Indexes() {
-		if t := &r.Tasks[i]; t.State == Canceled || t.State == Failed && !t.Flow.Started() || t.State == Resting && t.Flow.Suspended {
+		if t := &r.Tasks[i]; t.State == Canceled || t.State == Failed && !t.Flow.Started() || t.State == Parked && t.Flow.Suspended {
 			members |= Member(i)
 		}
 	}
@@ -120,7 +122,7 @@ func (r *Record) Retry(members Members, now Time) {
 		return
 	}
 	for i := range members.Indexes() {
-		if r.Tasks[i].Forgiven = r.Tasks[i].Attempts; r.Tasks[i].Flow.Started() {
+		if r.Tasks[i].AttemptsAtRetry = r.Tasks[i].Attempts; r.Tasks[i].Flow.Started() {
 			r.release(i, now)
 			members &^= Member(i)
 		}
@@ -149,7 +151,7 @@ func (r *Record) Deletable() Members {
 func (r *Record) Delete(members Members) {
 	for i := range members.Indexes() {
 		task := r.Tasks[i]
-		r.Tasks[i] = Task{Alias: task.Alias, State: task.State, Turn: task.Turn, Deleted: true}
+		r.Tasks[i] = Task{Alias: task.Alias, State: task.State, Generation: task.Generation, Deleted: true}
 		if task.State == Failed {
 			r.Tasks[i].Failures = []Failure{{Code: task.failure().Code}}
 		}
@@ -195,7 +197,7 @@ func (r *Record) MovedSince(before *Record) (members Members) {
 		return r.All()
 	}
 	for i := range r.Tasks {
-		if r.Tasks[i].State != before.Tasks[i].State || r.Tasks[i].Turn != before.Tasks[i].Turn {
+		if r.Tasks[i].State != before.Tasks[i].State || r.Tasks[i].Generation != before.Tasks[i].Generation {
 			members |= Member(i)
 		}
 	}

@@ -11,7 +11,7 @@ import (
 )
 
 func ticketOf(r *record.Record, index int) record.Ticket {
-	return r.TurnsOf(record.Member(index))[0].Ticket
+	return r.GenerationsOf(record.Member(index))[0].Ticket
 }
 
 // useUpAttempts fails a task until it is final, and returns its waits.
@@ -65,8 +65,8 @@ func TestRequeueVoidsTheTurnAndCostsNoAttempt(t *testing.T) {
 	old := ticketOf(r, 0)
 	r.Requeue(0b101, 7*second)
 	equal(t, "attempts", r.Tasks[0].Attempts, 0)
-	equal(t, "turns", r.TurnsOf(r.All()), []record.Turn{
-		{Ticket: record.Ticket{Name: old.Name, Message: old.Message, Turn: 2}, Members: 0b101, Due: 7 * second},
+	equal(t, "turns", r.GenerationsOf(r.All()), []record.Generation{
+		{Ticket: record.Ticket{Name: old.Name, Message: old.Message, Generation: 2}, Members: 0b101, Due: 7 * second},
 		{Ticket: old, Members: 0b010},
 	})
 	equal(t, "pending in the old turn", r.Pending(old), 0b010)

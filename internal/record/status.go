@@ -33,7 +33,7 @@ func (r *Record) Parts(index int, parts Parts) iter.Seq[*Value] {
 		}
 		task.Failures = slices.Clone(task.Failures)
 		for i := range task.Failures {
-			decisive := (task.State == Failed || task.State == Resting) && i == len(task.Failures)-1
+			decisive := (task.State == Failed || task.State == Parked) && i == len(task.Failures)-1
 			if (parts&FailuresPart != 0 || parts&StatusPart != 0 && decisive) && !yield(&task.Failures[i].Error) {
 				return
 			}

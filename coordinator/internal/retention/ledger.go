@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"github.com/taskweir/taskweir/broker"
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 const (
@@ -93,7 +93,7 @@ func RunOf(r *record.Record, at record.Time) Run {
 		}
 	default:
 		if run.Failed = r.Count(record.Failed); run.Failed == 0 {
-			run.Completed = len(r.Tasks) - r.Count(record.Void)
+			run.Completed = len(r.Tasks) - r.Count(record.Vacant)
 		}
 	}
 	return run
@@ -161,12 +161,12 @@ func (c Class) Overdue(now record.Time) bool {
 	return len(c.Spans) > 0 && (c.total() > c.keep.Count || c.NextExpiry() <= now)
 }
 
-// Expire moves the cursor through the stretch that follows it, but not beyond
+// Expire moves the cursor through the segment that follows it, but not beyond
 // the revision limit, and returns the records to remove. done says that the next
 // record of the class stays.
-func (c Class) Expire(stretch store.Stretch, limit uint64, now record.Time) (expired []*record.Record, done bool) {
+func (c Class) Expire(segment store.Segment, limit uint64, now record.Time) (expired []*record.Record, done bool) {
 	total := c.total()
-	for _, r := range stretch.Records {
+	for _, r := range segment.Records {
 		total -= c.advance(min(r.Revision-1, limit))
 		n := c.weigh(RunOf(r.Record, r.At))
 		switch {
@@ -182,8 +182,8 @@ func (c Class) Expire(stretch store.Stretch, limit uint64, now record.Time) (exp
 		c.Spans[0].Count, total = c.Spans[0].Count-n, total-n
 		expired = append(expired, r.Record)
 	}
-	c.advance(min(stretch.To, limit))
-	return expired, !stretch.More || len(c.Spans) == 0
+	c.advance(min(segment.To, limit))
+	return expired, !segment.More || len(c.Spans) == 0
 }
 
 // advance moves the cursor, and returns what the spans that it passed still counted.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/taskweir/taskweir/broker"
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 // A stream is the records stream in memory, with its ledger.
@@ -30,16 +30,16 @@ func (s *stream) write(states ...record.State) {
 	s.records = append(s.records, store.Stored{Record: r, At: s.now})
 }
 
-func (s *stream) scan(after uint64) store.Stretch {
-	stretch := store.Stretch{From: after, To: after}
+func (s *stream) scan(after uint64) store.Segment {
+	segment := store.Segment{From: after, To: after}
 	for _, r := range s.records {
-		if r.Revision > after && len(stretch.Records) == 3 {
-			stretch.More = true
+		if r.Revision > after && len(segment.Records) == 3 {
+			segment.More = true
 		} else if r.Revision > after {
-			stretch.Records, stretch.To = append(stretch.Records, r), r.Revision
+			segment.Records, segment.To = append(segment.Records, r), r.Revision
 		}
 	}
-	return stretch
+	return segment
 }
 
 func (s *stream) sweep() {

@@ -37,7 +37,7 @@ type Selection int
 
 // The selections. Ties go to the session served longest ago.
 const (
-	TakeTurns   Selection = iota // spread the tasks evenly
+	RoundRobin  Selection = iota // spread the tasks evenly
 	LeastLoaded                  // level the shares of their capacities in use
 	Pack                         // fill the fullest first
 )

@@ -117,8 +117,8 @@ func (l *Local) Explain(_ context.Context, ticket string) (Hold, error) {
 	return l.state.explain(ticket, l.stamp()), nil
 }
 
-// Claim implements [Throttle].
-func (l *Local) Claim(_ context.Context, duty, owner string, ttl time.Duration) (bool, error) {
+// TryLock implements [Throttle].
+func (l *Local) TryLock(_ context.Context, duty, owner string, ttl time.Duration) (bool, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := l.stamp()
@@ -134,8 +134,8 @@ func (l *Local) Claim(_ context.Context, duty, owner string, ttl time.Duration) 
 	return true, nil
 }
 
-// Claimant implements [Throttle].
-func (l *Local) Claimant(_ context.Context, duty string) (string, error) {
+// LockOwner implements [Throttle].
+func (l *Local) LockOwner(_ context.Context, duty string) (string, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if c := l.claims[duty]; c.expiry > l.stamp() {

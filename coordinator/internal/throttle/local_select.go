@@ -52,7 +52,7 @@ func (l *lane) selectSessions() []*session {
 			load = cmp.Compare(a.used*b.capacity, b.used*a.capacity)
 		case Pack:
 			load = cmp.Compare(b.used*a.capacity, a.used*b.capacity)
-		case TakeTurns:
+		case RoundRobin:
 		}
 		return cmp.Or(load, cmp.Compare(a.turn, b.turn))
 	})
@@ -73,7 +73,7 @@ func portions(selected []*session, tasks int, selection Selection) (portions []i
 	for i, w := range selected {
 		portion := tasks
 		switch selection {
-		case TakeTurns:
+		case RoundRobin:
 			portion = divideUp(tasks, len(selected)-i)
 		case LeastLoaded:
 			portion = max(used*w.capacity/capacity-w.used, 1)

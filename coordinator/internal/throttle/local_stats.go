@@ -41,10 +41,10 @@ func (c *holdClock) set(hold Hold, now Stamp) {
 
 func (c *holdClock) report(to *Stats, typ string, now Stamp) {
 	for hold, total := range c.totals {
-		to.HeldBack[Holdup{typ, hold}] = time.Duration(total) * time.Microsecond
+		to.HeldBack[TypeHold{typ, hold}] = time.Duration(total) * time.Microsecond
 	}
 	if c.hold != "" && now > c.since {
-		to.HeldBack[Holdup{typ, c.hold}] += time.Duration(now-c.since) * time.Microsecond
+		to.HeldBack[TypeHold{typ, c.hold}] += time.Duration(now-c.since) * time.Microsecond
 	}
 }
 

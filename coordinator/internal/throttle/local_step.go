@@ -46,9 +46,9 @@ func newState(reset Reset, now Stamp) *state {
 		sessions: map[string]*session{}, pools: map[string]*pool{},
 	}
 	s.setLimits(reset.Limits)
-	if reset.Amnesia {
+	if reset.StateLost {
 		for _, k := range s.kinds {
-			k.noteStarts(k.limits.Rate, now-Stamp(max(k.limits.Per-MaxAmnesia, 0).Microseconds()))
+			k.noteStarts(k.limits.Rate, now-Stamp(max(k.limits.Per-MaxRateRecovery, 0).Microseconds()))
 		}
 	}
 	for _, e := range reset.Awaited {
@@ -63,7 +63,7 @@ func (s *state) step(step Step, now Stamp) Result {
 	s.apply(step)
 	s.promote()
 	s.refill()
-	result := Result{Epoch: s.epoch, Mark: s.mark, Expired: s.expire()}
+	result := Result{Epoch: s.epoch, Watermark: s.mark, Expired: s.expire()}
 	s.settleKinds()
 	batches, cutShort := s.dispatch()
 	s.settleKinds()

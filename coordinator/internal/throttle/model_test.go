@@ -57,7 +57,7 @@ func newModel(t failer, reset Reset, now Stamp) *model {
 		starts: map[string][]Stamp{}, ended: map[string]int{},
 	}
 	for typ, l := range reset.Limits.Types {
-		if reset.Amnesia {
+		if reset.StateLost {
 			m.starts[typ] = slices.Repeat([]Stamp{now}, l.Rate)
 		}
 	}

@@ -109,7 +109,7 @@ func (tr *trial) oneIn(n uint64) bool {
 }
 
 func (tr *trial) reset(epoch uint64, awaited []Extension) {
-	reset := Reset{Epoch: epoch, Limits: anyLimits.Draw(tr.T, "limits"), Awaited: awaited, Amnesia: tr.oneIn(2)}
+	reset := Reset{Epoch: epoch, Limits: anyLimits.Draw(tr.T, "limits"), Awaited: awaited, StateLost: tr.oneIn(2)}
 	equal(tr, "local reset", tr.local.Reset(tr.ctx, reset), nil)
 	equal(tr, "redis reset", tr.redis.Reset(tr.ctx, reset), nil)
 	tr.model = newModel(tr, reset, Stamp(tr.clock.now().UnixMicro()))

@@ -101,14 +101,14 @@ func (r *Redis) Explain(ctx context.Context, ticket string) (Hold, error) {
 	return hold, answer.err
 }
 
-// Claim implements [Throttle].
-func (r *Redis) Claim(ctx context.Context, duty, owner string, ttl time.Duration) (bool, error) {
+// TryLock implements [Throttle].
+func (r *Redis) TryLock(ctx context.Context, duty, owner string, ttl time.Duration) (bool, error) {
 	claimant, err := r.claim(ctx, duty, owner, ttl.Microseconds())
 	return err == nil && claimant == owner && ttl.Microseconds() > 0, err
 }
 
-// Claimant implements [Throttle].
-func (r *Redis) Claimant(ctx context.Context, duty string) (string, error) {
+// LockOwner implements [Throttle].
+func (r *Redis) LockOwner(ctx context.Context, duty string) (string, error) {
 	return r.claim(ctx, duty)
 }
 

@@ -86,7 +86,7 @@ func packReset(reset Reset) []byte {
 	p.number(float64(reset.Epoch))
 	p.limits(&reset.Limits)
 	rows(p, reset.Awaited, 2, p.extension)
-	p.flag(reset.Amnesia)
+	p.flag(reset.StateLost)
 	return p.buf
 }
 

@@ -55,12 +55,12 @@ func list[T any](r *reply, read func() T) []T {
 
 func (r *reply) result(epoch uint64) Result {
 	return Result{
-		Epoch:   epoch,
-		Mark:    uint64(r.number()),
-		Issued:  r.stamp(),
-		Wake:    time.Duration(r.number()) * time.Microsecond,
-		Expired: list(r, r.text),
-		Batches: list(r, r.batch),
+		Epoch:     epoch,
+		Watermark: uint64(r.number()),
+		Issued:    r.stamp(),
+		Wake:      time.Duration(r.number()) * time.Microsecond,
+		Expired:   list(r, r.text),
+		Batches:   list(r, r.batch),
 	}
 }
 
@@ -99,7 +99,7 @@ func (r *reply) stats(epoch uint64) Stats {
 
 func (r *reply) holds(stats *Stats, typ string) {
 	for range min(r.count(), len(r.values)) {
-		holdup := Holdup{typ, Hold(r.text())}
+		holdup := TypeHold{typ, Hold(r.text())}
 		stats.HeldBack[holdup] += time.Duration(r.number()) * time.Microsecond
 	}
 }

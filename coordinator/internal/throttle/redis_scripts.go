@@ -36,7 +36,7 @@ func script(base []string, more ...string) *redis.Script {
 	fmt.Fprintf(&source, "local MAX_PROMOTED, MAX_GRANTED, ROUND_LANES, CROWDED_TURN, FIRST_TURN, REAP_INTERVAL = %d, %d, %d, %d, %d, %d\n",
 		maxPromoted, maxGranted, roundLanes, crowdedTurn, int64(firstTurn), ReapInterval.Microseconds())
 	fmt.Fprintf(&source, "local RATE_BUCKETS, MAX_AMNESIA, LEAST_LOADED, PACK = %d, %d, %d, %d\n",
-		rateBuckets, MaxAmnesia.Microseconds(), LeastLoaded, Pack)
+		rateBuckets, MaxRateRecovery.Microseconds(), LeastLoaded, Pack)
 	for _, part := range slices.Concat(base, more) {
 		text, err := luaFiles.ReadFile("lua/" + part + ".lua")
 		if err != nil {

@@ -48,20 +48,20 @@ func TestEpochs(t *testing.T) {
 		},
 		"the mark rises without gaps and shuts out old offers": func(r *rig) {
 			r.start(Limits{})
-			equal(r, "after a gap", r.step(Step{Sweep: &Sweep{1, 1, 9}}).Mark, 0)
-			equal(r, "of another epoch", r.step(Step{Sweep: &Sweep{2, 0, 9}}).Mark, 0)
-			equal(r, "mark", r.step(Step{Offers: []Offer{r.ticket("a", "x", 1)}, Sweep: &Sweep{1, 0, 2}}).Mark, 2)
-			equal(r, "after a late sweep", r.step(Step{Sweep: &Sweep{1, 0, 1}}).Mark, 2)
+			equal(r, "after a gap", r.step(Step{Sweep: &Sweep{1, 1, 9}}).Watermark, 0)
+			equal(r, "of another epoch", r.step(Step{Sweep: &Sweep{2, 0, 9}}).Watermark, 0)
+			equal(r, "mark", r.step(Step{Offers: []Offer{r.ticket("a", "x", 1)}, Sweep: &Sweep{1, 0, 2}}).Watermark, 2)
+			equal(r, "after a late sweep", r.step(Step{Sweep: &Sweep{1, 0, 1}}).Watermark, 2)
 			r.offer(r.ticket("at the mark", "x", 3), r.ticket("above", "x", 0xf))
 			r.wantStats("x", TypeStats{Queued: 5})
 		},
 		"claims have one owner and outlive epochs": func(r *rig) {
 			claim := func(owner string, ttl time.Duration, want bool, claimant string) {
 				r.Helper()
-				got, err := r.throttle.Claim(r.Context(), "sweep", owner, ttl)
+				got, err := r.throttle.TryLock(r.Context(), "sweep", owner, ttl)
 				r.must(err)
 				equal(r, "claimed", got, want)
-				current, err := r.throttle.Claimant(r.Context(), "sweep")
+				current, err := r.throttle.LockOwner(r.Context(), "sweep")
 				r.must(err)
 				equal(r, "claimant", current, claimant)
 			}

@@ -89,11 +89,11 @@ func TestRatesAndPauses(t *testing.T) {
 			r.wantGrants(r.step(Step{}))
 			r.clock.advance(time.Microsecond)
 			r.wantGrants(r.step(Step{}), "s b 18")
-			equal(r, "held back", r.stats().HeldBack[Holdup{"x", schema.ReasonRateLimit}], 400*time.Millisecond)
+			equal(r, "held back", r.stats().HeldBack[TypeHold{"x", schema.ReasonRateLimit}], 400*time.Millisecond)
 		},
 		"forgotten starts are waited out": func(r *rig) {
 			r.epoch++
-			r.must(r.throttle.Reset(r.Context(), Reset{Epoch: 1, Limits: limitsOfX(1, TypeLimits{Rate: 2, Per: time.Second}), Amnesia: true}))
+			r.must(r.throttle.Reset(r.Context(), Reset{Epoch: 1, Limits: limitsOfX(1, TypeLimits{Rate: 2, Per: time.Second}), StateLost: true}))
 			r.join("s", 100, "x")
 			r.wantGrants(r.offer(r.ticket("a", "x", all)))
 			r.clock.advance(time.Second)
@@ -120,7 +120,7 @@ func TestSelection(t *testing.T) {
 	}
 	forBoth(t, map[string]func(*rig){
 		"equals take turns": func(r *rig) {
-			loaded(r, TakeTurns)
+			loaded(r, RoundRobin)
 			r.wantGrants(r.offer(r.ticket("a", "x", 0xf)), "s2 a 3", "s1 a c")
 		},
 		"least loaded levels them": func(r *rig) {

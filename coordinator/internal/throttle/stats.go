@@ -8,8 +8,8 @@ import (
 
 // Stats counts tasks and workers.
 type Stats struct {
-	Epoch uint64
-	Mark  uint64
+	Epoch     uint64
+	Watermark uint64
 	// Awaited counts the sessions that keep the epoch from granting anything.
 	Awaited int
 	// Types holds the types that have a count above zero.
@@ -19,7 +19,7 @@ type Stats struct {
 	// HeldBack tells for how long no queued task of a type could start, by the
 	// cause. It starts anew with each epoch, and when a type has been out of use.
 	// The global limit is under the type "", and its time is also each type's Busy.
-	HeldBack map[Holdup]time.Duration
+	HeldBack map[TypeHold]time.Duration
 	// Ended counts the slots that were released without being returned, by type,
 	// and in all under "". It starts anew when HeldBack does, and holds no zeros.
 	Ended map[string]int
@@ -27,8 +27,8 @@ type Stats struct {
 
 func newStats(epoch, mark uint64, awaited int) Stats {
 	return Stats{
-		Epoch: epoch, Mark: mark, Awaited: awaited,
-		Types: map[string]TypeStats{}, Oldest: map[string]string{}, HeldBack: map[Holdup]time.Duration{},
+		Epoch: epoch, Watermark: mark, Awaited: awaited,
+		Types: map[string]TypeStats{}, Oldest: map[string]string{}, HeldBack: map[TypeHold]time.Duration{},
 		Ended: map[string]int{},
 	}
 }
@@ -47,8 +47,8 @@ type TypeStats struct {
 // A Hold is what keeps a queued task from running.
 type Hold = schema.ReasonCode
 
-// A Holdup is a hold on one type.
-type Holdup struct {
+// A TypeHold is a hold on one type.
+type TypeHold struct {
 	Type string
 	Hold Hold
 }

@@ -22,7 +22,7 @@ import (
 // methods are safe for concurrent use.
 //
 // While it has no state that can be trusted (it is new, or Redis was emptied,
-// restarted, rolled back or failed over) every method but Reset, Claim, Claimant
+// restarted, rolled back or failed over) every method but Reset, TryLock, LockOwner
 // and Close changes nothing and returns [ErrStale].
 type Throttle interface {
 	// Step applies step atomically. Applying a step twice in a row counts
@@ -40,12 +40,12 @@ type Throttle interface {
 	Explain(ctx context.Context, ticket string) (Hold, error)
 	// Stats counts tasks and workers, at a cost that follows the number of types.
 	Stats(ctx context.Context) (Stats, error)
-	// Claim gives the named duty to owner for ttl, unless another owner has it,
+	// TryLock gives the named duty to owner for ttl, unless another owner has it,
 	// and reports whether owner has it now. A ttl of zero gives it up. Claims only
 	// save replicas from doing work twice; nothing is unsafe without them.
-	Claim(ctx context.Context, duty, owner string, ttl time.Duration) (bool, error)
-	// Claimant returns the owner of the named duty, or "".
-	Claimant(ctx context.Context, duty string) (string, error)
+	TryLock(ctx context.Context, duty, owner string, ttl time.Duration) (bool, error)
+	// LockOwner returns the owner of the named duty, or "".
+	LockOwner(ctx context.Context, duty string) (string, error)
 	Close() error
 }
 
@@ -67,13 +67,13 @@ type Reset struct {
 	// last. Nothing is granted until each has sent a heartbeat of this epoch or
 	// has been removed. They expire like other sessions.
 	Awaited []Extension
-	// Amnesia says that tasks may have started under an earlier epoch. A type with
-	// a rate then waits for one period, or for [MaxAmnesia] if that is less.
-	Amnesia bool
+	// StateLost says that tasks may have started under an earlier epoch. A type with
+	// a rate then waits for one period, or for [MaxRateRecovery] if that is less.
+	StateLost bool
 }
 
-// MaxAmnesia is the longest period of a rate that holds across a [Reset].
-const MaxAmnesia = time.Minute
+// MaxRateRecovery is the longest period of a rate that holds across a [Reset].
+const MaxRateRecovery = time.Minute
 
 // A Step is a list of changes, applied in the order of the fields. After them,
 // tickets that have come due are queued, and free slots are granted.
@@ -224,8 +224,8 @@ type Extension struct {
 // A Result is what a step decided.
 type Result struct {
 	Epoch uint64
-	// Mark is the revision up to which the records have been swept.
-	Mark uint64
+	// Watermark is the revision up to which the records have been swept.
+	Watermark uint64
 	// Batches are the new grants, for the caller to hand over.
 	Batches []Batch
 	// Expired lists sessions whose lease has run out. They keep their slots

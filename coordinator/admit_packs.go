@@ -5,32 +5,32 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A sheaf is written again whenever one of its tasks ends, so it pays only for
+// A pack is written again whenever one of its tasks ends, so it pays only for
 // many small ones.
 const (
-	minSheaf      = 16
-	maxSheafBytes = 16 << 10
+	minPack      = 16
+	maxPackBytes = 16 << 10
 )
 
-// inSheaves yields the admissions of a message in runs: those that share a sheaf,
+// inPacks yields the admissions of a message in runs: those that share a pack,
 // and all others. It must cut a redelivery at the same places.
-func inSheaves(admissions iter.Seq[admission]) iter.Seq[[]admission] {
+func inPacks(admissions iter.Seq[admission]) iter.Seq[[]admission] {
 	return func(yield func([]admission) bool) {
 		var run []admission
 		bytes := 0
 		flush := func() bool {
-			for i := 0; len(run) >= minSheaf && i < len(run); i++ {
-				run[i].sheaf, run[i].place = len(run), i
+			for i := 0; len(run) >= minPack && i < len(run); i++ {
+				run[i].pack, run[i].place = len(run), i
 			}
 			return len(run) == 0 || yield(run)
 		}
 		for a := range admissions {
-			if bytes += len(a.Args); len(run) == record.PageSize || len(run) > 0 && (bytes > maxSheafBytes || !a.like(&run[0])) {
+			if bytes += len(a.Args); len(run) == record.PageSize || len(run) > 0 && (bytes > maxPackBytes || !a.like(&run[0])) {
 				if !flush() {
 					return
 				}
@@ -46,17 +46,17 @@ func (a *admission) like(b *admission) bool {
 	return a.refusal == nil && b.refusal == nil && record.Alike(&a.Submission, &b.Submission) && slices.Equal(a.watchers, b.watchers)
 }
 
-// admitSheaves writes the sheaves of a chunk, whose aliases are stored. It returns
-// the submissions that won their ids only after their sheaves were written.
-func (c *Coordinator) admitSheaves(ctx context.Context, chunk []admission) (heirs []admission, err error) {
+// admitPacks writes the packs of a chunk, whose aliases are stored. It returns
+// the submissions that won their ids only after their packs were written.
+func (c *Coordinator) admitPacks(ctx context.Context, chunk []admission) (heirs []admission, err error) {
 	var runs [][]admission
-	var sheaves []*record.Record
+	var packs []*record.Record
 	var names []record.Name
 	for i := range chunk {
-		if first := &chunk[i]; first.sheaf > 0 && first.place == 0 {
-			run := chunk[i : i+first.sheaf]
-			if r := newSheaf(run); r.All() != 0 {
-				runs, sheaves, names = append(runs, run), append(sheaves, r), append(names, r.Name())
+		if first := &chunk[i]; first.pack > 0 && first.place == 0 {
+			run := chunk[i : i+first.pack]
+			if r := newPack(run); r.All() != 0 {
+				runs, packs, names = append(runs, run), append(packs, r), append(names, r.Name())
 			}
 		}
 	}
@@ -64,10 +64,10 @@ func (c *Coordinator) admitSheaves(ctx context.Context, chunk []admission) (heir
 		if current != nil {
 			return nil
 		}
-		return sheaves[i].Clone()
+		return packs[i].Clone()
 	})
 	for i, change := range changes {
-		for place := range (sheaves[i].All() & change.After.In(record.Void)).Indexes() {
+		for place := range (packs[i].All() & change.After.In(record.Vacant)).Indexes() {
 			heirs = append(heirs, runs[i][place].heir())
 		}
 	}
@@ -77,11 +77,11 @@ func (c *Coordinator) admitSheaves(ctx context.Context, chunk []admission) (heir
 // heir returns the submission as one that takes the place of its id's alias.
 func (a *admission) heir() admission {
 	heir := *a
-	heir.sheaf, heir.replaces = 0, a.stored.After.Revision
+	heir.pack, heir.replaces = 0, a.stored.After.Revision
 	return heir
 }
 
-func newSheaf(run []admission) *record.Record {
+func newPack(run []admission) *record.Record {
 	subs, aliases := make([]*schema.Submission, len(run)), make([]*record.Record, len(run))
 	for i := range run {
 		subs[i] = &run[i].Submission
@@ -89,7 +89,7 @@ func newSheaf(run []admission) *record.Record {
 			aliases[i] = r
 		}
 	}
-	r := record.NewSheaf(subs, run[0].arrival, aliases)
+	r := record.NewPack(subs, run[0].arrival, aliases)
 	for _, w := range run[0].watchers {
 		r.Watch(w)
 	}
@@ -103,18 +103,18 @@ func (c *Coordinator) resolveAliases(ctx context.Context, latecomers []*admissio
 	if err != nil || len(missing) == 0 {
 		return nil, err
 	}
-	// The replica that wrote an alias may have died before it wrote the sheaf.
+	// The replica that wrote an alias may have died before it wrote the pack.
 	// Waiting for a redelivery, which might come to this one, would stop the intake.
 	helped := map[uint64]bool{}
 	for _, a := range missing {
 		if number := a.stored.After.Origin.Message; !helped[number] && !a.made(a.stored.After) {
 			helped[number] = true
-			if err := c.finishSheaves(ctx, number); err != nil {
+			if err := c.finishPacks(ctx, number); err != nil {
 				return nil, err
 			}
 		}
 	}
-	if _, err := c.store.Fence(ctx); err != nil { // a deposed leader may not know the sheaf
+	if _, err := c.store.Fence(ctx); err != nil { // a deposed leader may not know the pack
 		return nil, err
 	}
 	missing, err = c.watchTargets(ctx, missing)
@@ -126,9 +126,9 @@ func (c *Coordinator) resolveAliases(ctx context.Context, latecomers []*admissio
 	return heirs, err
 }
 
-// finishSheaves writes the sheaves of a message that another replica was given,
+// finishPacks writes the packs of a message that another replica was given,
 // unless it has been acked.
-func (c *Coordinator) finishSheaves(ctx context.Context, number uint64) error {
+func (c *Coordinator) finishPacks(ctx context.Context, number uint64) error {
 	e, err := c.store.Unacked(ctx, number)
 	if e == nil || err != nil {
 		return err
@@ -137,7 +137,7 @@ func (c *Coordinator) finishSheaves(ctx context.Context, number uint64) error {
 		if err := c.claimIDs(ctx, chunk); err != nil {
 			return err
 		}
-		if _, err := c.admitSheaves(ctx, chunk); err != nil {
+		if _, err := c.admitPacks(ctx, chunk); err != nil {
 			return err
 		}
 	}

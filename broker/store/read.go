@@ -34,28 +34,28 @@ func (s *Store) Read(ctx context.Context, names []record.Name) ([]*record.Record
 	return records, nil
 }
 
-// ReadSurely is Read after a write. A deposed stream leader may answer reads for
+// ReadLinearizable is Read after a write. A deposed stream leader may answer reads for
 // a moment, but cannot take writes.
-func (s *Store) ReadSurely(ctx context.Context, names []record.Name) ([]*record.Record, error) {
+func (s *Store) ReadLinearizable(ctx context.Context, names []record.Name) ([]*record.Record, error) {
 	if _, err := s.Fence(ctx); err != nil {
 		return nil, err
 	}
 	return s.Read(ctx, names)
 }
 
-// cancelLag is how long what Recall has learned of cancels stays good. A [Cancel]
+// cancelLag is how long what ReadCached has learned of cancels stays good. A [Cancel]
 // update takes that much longer to return.
 const cancelLag = 10 * time.Millisecond
 
-// Recall is Read for callers that only need to know of cancels. Where trust
-// accepts a cached record, Recall returns it without reading, provided that no
+// ReadCached is Read for callers that only need to know of cancels. Where trust
+// accepts a cached record, ReadCached returns it without reading, provided that no
 // [Cancel] update that followed it can have returned. That costs one read for all
 // of them, or none if they were seen just now.
 //
 // It is sound because such a write replaces a revision only after a fence that
 // is newer than that revision: a cached record newer than the last fence has not
 // been canceled since.
-func (s *Store) Recall(ctx context.Context, names []record.Name, trust func(i int, cached *record.Record) bool) ([]*record.Record, error) {
+func (s *Store) ReadCached(ctx context.Context, names []record.Name, trust func(i int, cached *record.Record) bool) ([]*record.Record, error) {
 	records := make([]*record.Record, len(names))
 	recent, doubt := time.Now().Add(-cancelLag), false
 	for i, name := range names {
@@ -106,7 +106,7 @@ func (s *Store) readFence(ctx context.Context) error {
 	return err
 }
 
-// Fence makes [Store.Recall], in every coordinator, distrust all that is cached
+// Fence makes [Store.ReadCached], in every coordinator, distrust all that is cached
 // so far. It returns a revision above that of every record stored until now.
 func (s *Store) Fence(ctx context.Context) (uint64, error) {
 	seqs, err := s.put(ctx, 1, func(int) *nats.Msg { return &nats.Msg{Subject: s.subject(fenceName)} })

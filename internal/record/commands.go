@@ -7,8 +7,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// An Order is what a node should be, by one version of its graph.
-type Order struct {
+// An Command is what a node should be, by one version of its graph.
+type Command struct {
 	Number int
 	end    End
 	// ready says that an open node has nothing left to wait for.
@@ -18,12 +18,12 @@ type Order struct {
 }
 
 // Stops reports whether the order may end a task that runs.
-func (o Order) Stops() bool { return o.end == stopped }
+func (o Command) Stops() bool { return o.end == stopped }
 
-// Orders returns what follows from a graph's marks: an order for each node whose
+// Commands returns what follows from a graph's marks: an order for each node whose
 // mark is not what it should be, and for each that the news may have made ready.
 // The most urgent come first.
-func (p *Plan) Orders(marks []Mark, news []News) (orders []Order) {
+func (p *Plan) Commands(marks []NodeState, news []NodeUpdate) (orders []Command) {
 	woken := map[int]bool{}
 	for _, n := range news {
 		if n.Number >= len(marks) {
@@ -50,7 +50,7 @@ func (p *Plan) Orders(marks []Mark, news []News) (orders []Order) {
 	}
 	p.sortByRank(numbers)
 	for _, i := range numbers {
-		order := Order{Number: i, end: ends[i], ready: p.ready(marks, i)}
+		order := Command{Number: i, end: ends[i], ready: p.ready(marks, i)}
 		if other := p.blame(ends, i); other >= 0 {
 			order.cause = p.Nodes[other].Path
 		}
@@ -63,12 +63,12 @@ func (p *Plan) sortByRank(numbers []int) {
 	slices.SortFunc(numbers, func(a, b int) int { return cmp.Compare(p.Nodes[a].Rank, p.Nodes[b].Rank) })
 }
 
-func (p *Plan) ready(marks []Mark, i int) bool {
+func (p *Plan) ready(marks []NodeState, i int) bool {
 	return !p.Nodes[i].Inner && !slices.ContainsFunc(p.Nodes[i].WaitsFor, func(other int) bool { return marks[other].end() != completed })
 }
 
 // Lacking returns the paths of the nodes that node i waits for and that have not completed.
-func (p *Plan) Lacking(marks []Mark, i int) (paths []string) {
+func (p *Plan) Lacking(marks []NodeState, i int) (paths []string) {
 	for _, other := range p.Nodes[i].WaitsFor {
 		if marks[other].end() != completed {
 			paths = append(paths, p.Nodes[other].Path)
@@ -78,7 +78,7 @@ func (p *Plan) Lacking(marks []Mark, i int) (paths []string) {
 }
 
 // Ready lists up to most nodes that have not ended and wait for no other.
-func (p *Plan) Ready(marks []Mark, most int) (numbers []int) {
+func (p *Plan) Ready(marks []NodeState, most int) (numbers []int) {
 	for i := range p.Nodes {
 		if marks[i].end() == open && p.ready(marks, i) {
 			numbers = append(numbers, i)
@@ -89,12 +89,12 @@ func (p *Plan) Ready(marks []Mark, most int) (numbers []int) {
 }
 
 // settled reports whether every node has ended as it should.
-func (p *Plan) settled(marks []Mark) bool {
-	return slices.EqualFunc(p.ends(marks), marks, func(end End, mark Mark) bool { return end != open && end == mark.end() })
+func (p *Plan) settled(marks []NodeState) bool {
+	return slices.EqualFunc(p.ends(marks), marks, func(end End, mark NodeState) bool { return end != open && end == mark.end() })
 }
 
 // ends returns how each node should have ended by now.
-func (p *Plan) ends(marks []Mark) []End {
+func (p *Plan) ends(marks []NodeState) []End {
 	stopping := false
 	for i := 0; p.Stop && !stopping && i < len(marks); i++ {
 		stopping = marks[i].end() == failed && !p.Nodes[i].Inner
@@ -128,7 +128,7 @@ func (p *Plan) blame(ends []End, i int) int {
 
 // endOfInner waits for the marks of an inner graph's nodes, as a node that should
 // be stopped may yet end otherwise.
-func (p *Plan) endOfInner(marks []Mark, ends []End, i int) End {
+func (p *Plan) endOfInner(marks []NodeState, ends []End, i int) End {
 	var seen [1 << endBits]bool
 	for _, other := range p.Nodes[i].WaitsFor {
 		if ends[other] == open || ends[other] != marks[other].end() {
@@ -147,9 +147,9 @@ func (p *Plan) endOfInner(marks []Mark, ends []End, i int) End {
 	return completed
 }
 
-// Obey returns what a node becomes by an order of graph, or nil if it stays. The
+// ApplyCommand returns what a node becomes by an order of graph, or nil if it stays. The
 // node may be nil, and may have moved on since the graph last heard of it.
-func (r *Record) Obey(graph *Record, order Order, now Time) *Record {
+func (r *Record) ApplyCommand(graph *Record, order Command, now Time) *Record {
 	if r == nil || r.Origin != graph.Origin || r.Number != order.Number || graph.Revision < r.Seen {
 		return nil
 	}
@@ -184,6 +184,6 @@ func (r *Record) Obey(graph *Record, order Order, now Time) *Record {
 // reopen makes a final node wait for its graph's orders again.
 func (r *Record) reopen() {
 	task := &r.Tasks[0]
-	r.Turns, r.Reopened, r.Derived = r.Turns+1, true, false
-	task.State, task.Last, task.Forgiven = Waiting, Attempt{}, task.Attempts
+	r.LastGeneration, r.Reopened, r.Derived = r.LastGeneration+1, true, false
+	task.State, task.Last, task.AttemptsAtRetry = Waiting, Attempt{}, task.Attempts
 }

@@ -15,7 +15,7 @@ func (s *Store) Evict(ctx context.Context, records []*record.Record, alone bool)
 	var owners []*record.Record
 	revisions := make([]uint64, len(records))
 	for i, r := range records {
-		if revisions[i] = r.Revision; r.LastBlob != 0 || r.Kind == record.Sheaf || r.Entries != nil {
+		if revisions[i] = r.Revision; r.LastBlob != 0 || r.Kind == record.Pack || r.Entries != nil {
 			owners = append(owners, r)
 		}
 	}
@@ -41,7 +41,7 @@ func (s *Store) evictBelongings(ctx context.Context, owners []*record.Record) er
 	for i, r := range owners {
 		names[i] = r.Name()
 	}
-	current, err := s.ReadSurely(ctx, names) // a cluster may apply a write that was under way after the removal
+	current, err := s.ReadLinearizable(ctx, names) // a cluster may apply a write that was under way after the removal
 	if err != nil {
 		return err
 	}

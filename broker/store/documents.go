@@ -15,29 +15,29 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// A Shelf is the documents of one kind in the meta stream, kept as JSON.
-type Shelf[T any] struct {
+// A Collection is the documents of one kind in the meta stream, kept as JSON.
+type Collection[T any] struct {
 	store  *Store
 	prefix string
 }
 
-// NewShelf returns the shelf of the given kind. Kinds and keys are subject tokens.
-func NewShelf[T any](s *Store, kind string) Shelf[T] {
-	return Shelf[T]{s, s.meta.prefix + kind + "."}
+// NewCollection returns the collection of the given kind. Kinds and keys are subject tokens.
+func NewCollection[T any](s *Store, kind string) Collection[T] {
+	return Collection[T]{s, s.meta.prefix + kind + "."}
 }
 
-// A Document is one version of a value on a shelf.
+// A Document is one version of a value on a collection.
 type Document[T any] struct {
 	Key   string
 	Value T
-	// Revision is zero if the shelf has nothing under the key.
+	// Revision is zero if the collection has nothing under the key.
 	Revision uint64
 	// Written is when the version that was read had been stored.
 	Written record.Time
 }
 
 // Get reads the document under key.
-func (s Shelf[T]) Get(ctx context.Context, key string) (Document[T], error) {
+func (s Collection[T]) Get(ctx context.Context, key string) (Document[T], error) {
 	docs, err := s.GetAll(ctx, []string{key})
 	if err != nil {
 		return Document[T]{}, err
@@ -46,7 +46,7 @@ func (s Shelf[T]) Get(ctx context.Context, key string) (Document[T], error) {
 }
 
 // Keys returns the keys of all the documents, in order.
-func (s Shelf[T]) Keys(ctx context.Context) ([]string, error) {
+func (s Collection[T]) Keys(ctx context.Context) ([]string, error) {
 	info, err := s.store.info(ctx, s.store.meta, s.prefix+"*")
 	if err != nil {
 		return nil, fmt.Errorf("list %s*: %w", s.prefix, err)
@@ -59,8 +59,8 @@ func (s Shelf[T]) Keys(ctx context.Context) ([]string, error) {
 }
 
 // After reads the document with the lowest revision above the given one, or a
-// zero one. So the shelf can be followed as a log, which lacks only deletions.
-func (s Shelf[T]) After(ctx context.Context, revision uint64) (doc Document[T], err error) {
+// zero one. So the collection can be followed as a log, which lacks only deletions.
+func (s Collection[T]) After(ctx context.Context, revision uint64) (doc Document[T], err error) {
 	type answer struct {
 		Message struct {
 			message
@@ -77,7 +77,7 @@ func (s Shelf[T]) After(ctx context.Context, revision uint64) (doc Document[T], 
 }
 
 // List reads all the documents, in the order of their keys.
-func (s Shelf[T]) List(ctx context.Context) ([]Document[T], error) {
+func (s Collection[T]) List(ctx context.Context) ([]Document[T], error) {
 	keys, err := s.Keys(ctx)
 	if err != nil {
 		return nil, err
@@ -87,7 +87,7 @@ func (s Shelf[T]) List(ctx context.Context) ([]Document[T], error) {
 }
 
 // GetAll reads the document under each key.
-func (s Shelf[T]) GetAll(ctx context.Context, keys []string) ([]Document[T], error) {
+func (s Collection[T]) GetAll(ctx context.Context, keys []string) ([]Document[T], error) {
 	messages, err := s.store.get(ctx, s.store.meta, len(keys), func(i int) []byte { return lastOn(s.prefix + keys[i]) })
 	if err != nil {
 		return nil, fmt.Errorf("read %s*: %w", s.prefix, err)
@@ -101,7 +101,7 @@ func (s Shelf[T]) GetAll(ctx context.Context, keys []string) ([]Document[T], err
 	return docs, nil
 }
 
-func (s Shelf[T]) decode(key string, msg message) (Document[T], error) {
+func (s Collection[T]) decode(key string, msg message) (Document[T], error) {
 	doc := Document[T]{Key: key, Revision: msg.Seq, Written: record.At(msg.Time)}
 	if msg.Seq == 0 {
 		return doc, nil
@@ -114,7 +114,7 @@ func (s Shelf[T]) decode(key string, msg message) (Document[T], error) {
 
 // Put replaces the version that doc was read as, and updates doc's revision. It
 // returns [ErrConflict] if that version is no longer the current one.
-func (s Shelf[T]) Put(ctx context.Context, doc *Document[T]) error {
+func (s Collection[T]) Put(ctx context.Context, doc *Document[T]) error {
 	data, err := json.Marshal(doc.Value)
 	if err != nil {
 		return err
@@ -132,7 +132,7 @@ func (s Shelf[T]) Put(ctx context.Context, doc *Document[T]) error {
 
 // Update reads a document, and writes it back if edit returns true, until no
 // other write comes between. It returns the document as edit last left it.
-func (s Shelf[T]) Update(ctx context.Context, key string, edit func(*Document[T]) bool) (Document[T], error) {
+func (s Collection[T]) Update(ctx context.Context, key string, edit func(*Document[T]) bool) (Document[T], error) {
 	for {
 		doc, err := s.Get(ctx, key)
 		if err != nil || !edit(&doc) {
@@ -144,15 +144,15 @@ func (s Shelf[T]) Update(ctx context.Context, key string, edit func(*Document[T]
 	}
 }
 
-// Flush returns once every write to any shelf that was under way has been applied.
+// Flush returns once every write to any collection that was under way has been applied.
 // A cluster checks a write's revision before it orders it, so one can follow a Delete.
-func (s Shelf[T]) Flush(ctx context.Context) error {
+func (s Collection[T]) Flush(ctx context.Context) error {
 	_, err := s.store.put(ctx, 1, func(int) *nats.Msg { return &nats.Msg{Subject: s.store.meta.prefix + fenceName} })
 	return err
 }
 
 // Delete removes that version of a document. A newer one stays.
-func (s Shelf[T]) Delete(ctx context.Context, doc Document[T]) error {
+func (s Collection[T]) Delete(ctx context.Context, doc Document[T]) error {
 	if doc.Revision == 0 {
 		return nil
 	}

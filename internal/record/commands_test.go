@@ -42,13 +42,13 @@ func (w *graphWorld) write(node *record.Record) {
 		w.Fatalf("%s changed after it was final", node.ID)
 	}
 	w.nodes[node.Number] = node
-	if news, ok := node.News(); ok {
+	if news, ok := node.NodeUpdate(); ok {
 		w.pending = append(w.pending, func() { w.tell(news) })
 	}
 }
 
-func (w *graphWorld) tell(news record.News) {
-	if next := w.graph.Clone(); next.Hear(w.plan, []record.News{news}, 1) {
+func (w *graphWorld) tell(news record.NodeUpdate) {
+	if next := w.graph.Clone(); next.ApplyUpdates(w.plan, []record.NodeUpdate{news}, 1) {
 		if !w.retried && w.graph.Final() {
 			w.Fatalf("the graph changed after it was final")
 		}
@@ -56,9 +56,9 @@ func (w *graphWorld) tell(news record.News) {
 		w.graph = next
 	}
 	graph := w.graph
-	for _, order := range w.plan.Orders(graph.Marks, []record.News{news}) {
+	for _, order := range w.plan.Commands(graph.NodeStates, []record.NodeUpdate{news}) {
 		w.pending = append(w.pending, func() {
-			if next := w.nodes[order.Number].Obey(graph, order, 1); next != nil {
+			if next := w.nodes[order.Number].ApplyCommand(graph, order, 1); next != nil {
 				w.write(next)
 			}
 		})

@@ -4,15 +4,15 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 func trustAll(int, *record.Record) bool { return true }
 
 func (r *rig) recall(s *store.Store, records ...*record.Record) []*record.Record {
 	r.Helper()
-	recalled, err := s.Recall(r.Context(), namesOf(records...), trustAll)
+	recalled, err := s.ReadCached(r.Context(), namesOf(records...), trustAll)
 	r.must(err)
 	return recalled
 }
@@ -26,7 +26,7 @@ func (r *rig) fenced() *store.Store {
 	return s
 }
 
-func TestRecallUsesTheCopiesThatItMay(t *testing.T) {
+func TestReadCachedUsesTheCopiesThatItMay(t *testing.T) {
 	r := newRig(t)
 	s, other := r.fenced(), r.open()
 	created := r.create(s, tasks(2)...)
@@ -34,12 +34,12 @@ func TestRecallUsesTheCopiesThatItMay(t *testing.T) {
 	uncached := r.create(other, task("uncached", "1"))[0]
 
 	names := namesOf(created[0], created[1], uncached, task("none", "1"))
-	recalled, err := s.Recall(t.Context(), names, func(i int, _ *record.Record) bool { return i == 0 })
+	recalled, err := s.ReadCached(t.Context(), names, func(i int, _ *record.Record) bool { return i == 0 })
 	r.must(err)
 	equal(t, "records", recalled, []*record.Record{created[0], changed[1], uncached, nil})
 }
 
-func TestRecallSeesACancel(t *testing.T) {
+func TestReadCachedSeesACancel(t *testing.T) {
 	r := newRig(t)
 	s, other := r.fenced(), r.open()
 	created := r.create(s, task("a", "1"))
@@ -49,7 +49,7 @@ func TestRecallSeesACancel(t *testing.T) {
 
 // A write that beats a cancel leaves a cached copy, so each try of the cancel needs
 // its own fence.
-func TestRecallSeesACancelThatHadToTryAgain(t *testing.T) {
+func TestReadCachedSeesACancelThatHadToTryAgain(t *testing.T) {
 	r := newRig(t)
 	s, other := r.fenced(), r.open()
 	created := r.create(s, task("a", "1"))
@@ -64,7 +64,7 @@ func TestRecallSeesACancelThatHadToTryAgain(t *testing.T) {
 	equal(t, "record", r.recall(s, created...), canceled)
 }
 
-func TestRecallSeesACancelWhoseFenceIsGone(t *testing.T) {
+func TestReadCachedSeesACancelWhoseFenceIsGone(t *testing.T) {
 	r := newRig(t)
 	s, other := r.fenced(), r.open()
 	created := r.create(s, task("a", "1"))
@@ -74,7 +74,7 @@ func TestRecallSeesACancelWhoseFenceIsGone(t *testing.T) {
 	equal(t, "record", r.recall(s, created...)[0], nil)
 }
 
-func TestRecallSeesEveryCancelThatRacedWithAWrite(t *testing.T) {
+func TestReadCachedSeesEveryCancelThatRacedWithAWrite(t *testing.T) {
 	r := newRig(t)
 	s, other := r.fenced(), r.open()
 	requeuePending := func(i int, current *record.Record) *record.Record {

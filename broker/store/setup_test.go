@@ -13,8 +13,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/taskweir/taskweir/broker"
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 	"github.com/taskweir/taskweir/internal/testbed"
 )
 

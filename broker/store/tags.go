@@ -57,13 +57,13 @@ func entriesOf(r *record.Record) []uint64 {
 const tagBatch = 256
 
 // ScanTag reads the current versions of the next records with a tag, in the order
-// in which they were made. The stretch's places are not revisions.
-func (s *Store) ScanTag(ctx context.Context, tag record.Tag, after uint64) (Stretch, error) {
-	stretch := Stretch{From: after, To: after}
+// in which they were made. The segment's places are not revisions.
+func (s *Store) ScanTag(ctx context.Context, tag record.Tag, after uint64) (Segment, error) {
+	segment := Segment{From: after, To: after}
 	var names []record.Name
 	var places []uint64
 	add := func(seq uint64, name []byte) {
-		names, places, stretch.To = append(names, record.Name(name)), append(places, seq), seq
+		names, places, segment.To = append(names, record.Name(name)), append(places, seq), seq
 	}
 	more, err := s.readBatch(ctx, s.tags, s.tagSubject(tag), after, tagBatch, func(seq uint64, msg *nats.Msg) error {
 		add(seq, msg.Data)
@@ -71,22 +71,22 @@ func (s *Store) ScanTag(ctx context.Context, tag record.Tag, after uint64) (Stre
 	})
 	if err == nil && !more { // the replica that answered may lag, and the leader does not
 		var next []message
-		next, err = s.get(ctx, s.tags, 1, func(int) []byte { return nextOn(s.tagSubject(tag), stretch.To) })
+		next, err = s.get(ctx, s.tags, 1, func(int) []byte { return nextOn(s.tagSubject(tag), segment.To) })
 		if more = err == nil && next[0].Seq != 0; more {
 			add(next[0].Seq, next[0].Data)
 		}
 	}
 	if err != nil {
-		return Stretch{}, fmt.Errorf("read tags: %w", err)
+		return Segment{}, fmt.Errorf("read tags: %w", err)
 	}
 	records, err := s.Read(ctx, names)
 	for i, r := range records {
 		if r != nil && slices.Contains(r.Entries, places[i]) {
-			stretch.Records = append(stretch.Records, Stored{Record: r, Place: places[i]})
+			segment.Records = append(segment.Records, Stored{Record: r, Position: places[i]})
 		} else {
-			stretch.Skipped = places[i]
+			segment.Skipped = places[i]
 		}
 	}
-	stretch.More = more
-	return stretch, err
+	segment.More = more
+	return segment, err
 }

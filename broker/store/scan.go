@@ -24,8 +24,8 @@ const (
 	minScanBatch = 16
 )
 
-// A Stretch is a run of the records stream, or of the records with a tag.
-type Stretch struct {
+// A Segment is a run of the records stream, or of the records with a tag.
+type Segment struct {
 	// Records holds every record with a place in (From, To], in order.
 	Records  []Stored
 	From, To uint64
@@ -35,59 +35,59 @@ type Stretch struct {
 	Skipped uint64
 }
 
-// Stored is a record in a stretch.
+// Stored is a record in a segment.
 type Stored struct {
 	*record.Record
-	// Place is its revision in the records stream, or its entry under a tag.
-	Place uint64
+	// Position is its revision in the records stream, or its entry under a tag.
+	Position uint64
 	// At is when this version was written. It is known only in the records stream.
 	At record.Time
 }
 
 // Scan reads the next records after a revision. Any replica may answer, so the
-// stretch may end early, and may hold versions that have been replaced since.
-func (s *Store) Scan(ctx context.Context, after uint64) (Stretch, error) {
+// segment may end early, and may hold versions that have been replaced since.
+func (s *Store) Scan(ctx context.Context, after uint64) (Segment, error) {
 	return s.ScanUpTo(ctx, after, math.MaxUint64)
 }
 
-// ScanSurely is Scan for a caller that must not take the end of a lagging replica
+// ScanLinearizable is Scan for a caller that must not take the end of a lagging replica
 // for that of the stream. It has More if any record that was written before the
 // call is still to come.
-func (s *Store) ScanSurely(ctx context.Context, after uint64) (Stretch, error) {
+func (s *Store) ScanLinearizable(ctx context.Context, after uint64) (Segment, error) {
 	began := s.Now().UTC()
-	stretch, err := s.Scan(ctx, after)
-	if err != nil || stretch.More {
-		return stretch, err
+	segment, err := s.Scan(ctx, after)
+	if err != nil || segment.More {
+		return segment, err
 	}
-	next, err := s.get(ctx, s.records, 1, func(int) []byte { return nextOn(">", stretch.To) })
-	stretch.More = next[0].Seq != 0 && !next[0].Time.After(began)
-	return stretch, err
+	next, err := s.get(ctx, s.records, 1, func(int) []byte { return nextOn(">", segment.To) })
+	segment.More = next[0].Seq != 0 && !next[0].Time.After(began)
+	return segment, err
 }
 
-// ScanUpTo is Scan for a stretch that ends at the revision last, or before.
-func (s *Store) ScanUpTo(ctx context.Context, after, last uint64) (Stretch, error) {
+// ScanUpTo is Scan for a segment that ends at the revision last, or before.
+func (s *Store) ScanUpTo(ctx context.Context, after, last uint64) (Segment, error) {
 	batch := min(last-after, scanRecords)
 	if batch < minScanBatch {
 		batch = 0
 	}
-	stretch, err := s.scan(ctx, after, batch)
+	segment, err := s.scan(ctx, after, batch)
 	if err != nil {
-		return Stretch{}, fmt.Errorf("scan the records after revision %d: %w", after, err)
+		return Segment{}, fmt.Errorf("scan the records after revision %d: %w", after, err)
 	}
-	if stretch.To > last {
-		stretch.Records = slices.DeleteFunc(stretch.Records, func(r Stored) bool { return r.Revision > last })
-		stretch.To, stretch.More = last, true
+	if segment.To > last {
+		segment.Records = slices.DeleteFunc(segment.Records, func(r Stored) bool { return r.Revision > last })
+		segment.To, segment.More = last, true
 	}
-	return stretch, nil
+	return segment, nil
 }
 
 // scan reads a batch of records or, given zero, one.
-func (s *Store) scan(ctx context.Context, after, batch uint64) (stretch Stretch, err error) {
-	stretch = Stretch{From: after, To: after}
+func (s *Store) scan(ctx context.Context, after, batch uint64) (segment Segment, err error) {
+	segment = Segment{From: after, To: after}
 	// Without a subject, NATS 2.11 finds nothing if the first revision is gone.
 	// With a narrower one, it walks all subjects to count what is left.
-	stretch.More, err = s.readBatch(ctx, s.records, ">", after, batch, func(seq uint64, msg *nats.Msg) error {
-		if stretch.To = seq; strings.HasSuffix(msg.Header.Get(jetstream.SubjectHeader), fenceName) {
+	segment.More, err = s.readBatch(ctx, s.records, ">", after, batch, func(seq uint64, msg *nats.Msg) error {
+		if segment.To = seq; strings.HasSuffix(msg.Header.Get(jetstream.SubjectHeader), fenceName) {
 			return nil
 		}
 		at, err := time.Parse(time.RFC3339Nano, msg.Header.Get(jetstream.TimeStampHeaer))
@@ -95,10 +95,10 @@ func (s *Store) scan(ctx context.Context, after, batch uint64) (stretch Stretch,
 			return err
 		}
 		r, err := decode(seq, msg.Data)
-		stretch.Records = append(stretch.Records, Stored{Record: r, Place: seq, At: record.At(at)})
+		segment.Records = append(segment.Records, Stored{Record: r, Position: seq, At: record.At(at)})
 		return err
 	})
-	return stretch, err
+	return segment, err
 }
 
 // readBatch passes on the next messages on a subject, up to batch or, given zero,

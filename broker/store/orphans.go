@@ -28,7 +28,7 @@ func (u *update) removeOrphans(ctx context.Context, places, lost []int, added ma
 		}
 	}
 	if len(doubtful) > 0 {
-		stored, err := u.ReadSurely(ctx, names)
+		stored, err := u.ReadLinearizable(ctx, names)
 		if err != nil {
 			return err
 		}

@@ -8,8 +8,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
 func tasks(n int) (records []*record.Record) {
@@ -57,7 +57,7 @@ func TestNoUpdateIsLostUnderContention(t *testing.T) {
 		return nil
 	})
 	for _, read := range r.read(stores[0], records...) {
-		equal(t, "turns", read.Turns, 1+callers*rounds)
+		equal(t, "turns", read.LastGeneration, 1+callers*rounds)
 	}
 	equal(t, "versions kept", r.messagesIn("RECORDS"), 3)
 }
@@ -107,5 +107,5 @@ func TestWaitingForAnotherUpdateEndsWithTheContext(t *testing.T) {
 		_, err := s.Update(ctx, store.Advance, namesOf(created...), changing(requeue))
 		equal(t, "canceled", errors.Is(err, context.Canceled), true)
 	}, created...)
-	equal(t, "turns", r.advance(s, requeue, created...)[0].Turns, 2)
+	equal(t, "turns", r.advance(s, requeue, created...)[0].LastGeneration, 2)
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/taskweir/taskweir/internal/store"
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/testbed"
 	"github.com/taskweir/taskweir/schema"
 )

@@ -5,26 +5,26 @@ import (
 	"testing"
 	"time"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/internal/store"
 )
 
-// scanAll reads to the end, and checks that the stretches leave no gap.
-func (r *rig) scanAll(s *store.Store, after uint64) (records []*record.Record, stretches int) {
+// scanAll reads to the end, and checks that the segmentes leave no gap.
+func (r *rig) scanAll(s *store.Store, after uint64) (records []*record.Record, segmentes int) {
 	r.Helper()
-	for more := true; more; stretches++ {
-		stretch, err := s.Scan(r.Context(), after)
+	for more := true; more; segmentes++ {
+		segment, err := s.Scan(r.Context(), after)
 		r.must(err)
-		equal(r, "start of the stretch", stretch.From, after)
-		for _, stored := range stretch.Records {
+		equal(r, "start of the segment", segment.From, after)
+		for _, stored := range segment.Records {
 			records = append(records, stored.Record)
 		}
-		after, more = stretch.To, stretch.More
+		after, more = segment.To, segment.More
 	}
 	_, last, err := s.Revisions(r.Context())
 	r.must(err)
 	equal(r, "end of the scan", after, last)
-	return records, stretches
+	return records, segmentes
 }
 
 func TestScanPassesOverGapsAndFences(t *testing.T) {
@@ -57,9 +57,9 @@ func TestScanIsBounded(t *testing.T) {
 			r := newRig(t)
 			s := r.open()
 			r.create(s, records...)
-			got, stretches := r.scanAll(s, 0)
+			got, segmentes := r.scanAll(s, 0)
 			equal(t, "records", namesOf(got...), namesOf(records...))
-			equal(t, "stretches", stretches, 2)
+			equal(t, "segmentes", segmentes, 2)
 		})
 	}
 }
@@ -70,9 +70,9 @@ func TestScanTellsWhenARecordWasWritten(t *testing.T) {
 	before := record.At(time.Now())
 	r.create(s, task("a", "1"))
 	after := record.At(time.Now())
-	stretch, err := s.Scan(t.Context(), 0)
+	segment, err := s.Scan(t.Context(), 0)
 	r.must(err)
-	if at := stretch.Records[0].At; at < before || at > after {
+	if at := segment.Records[0].At; at < before || at > after {
 		t.Errorf("written at %d, which is not from %d to %d", at, before, after)
 	}
 }

@@ -19,7 +19,7 @@ type Purpose int
 const (
 	Advance Purpose = iota // the records probably exist
 	Create                 // the records probably do not exist
-	Cancel                 // the change stops tasks that hold no lease; see [Store.Recall]
+	Cancel                 // the change stops tasks that hold no lease; see [Store.ReadCached]
 )
 
 // An Edit returns what the record at index i should become, or nil to leave it.

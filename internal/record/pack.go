@@ -7,35 +7,35 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// Like tasks that come in one array share a record, a sheaf, as the members of
+// Like tasks that come in one array share a record, a pack, as the members of
 // a group share a page. Each id still has a record of its own, which decides
 // among duplicates, but that is only an alias, and is written once.
 
-// Alike reports whether two valid submissions can share a sheaf.
+// Alike reports whether two valid submissions can share a pack.
 func Alike(a, b *schema.Submission) bool {
 	return a.Each == nil && b.Each == nil && a.Graph == nil && b.Graph == nil && specOf(a) == specOf(b) && a.Delay == b.Delay && a.RunAt.Equal(b.RunAt)
 }
 
-// NewAlias returns the record of an id whose task is at index in a sheaf.
+// NewAlias returns the record of an id whose task is at index in a pack.
 func NewAlias(id string, arrival Arrival, index int) *Record {
 	return &Record{Kind: Alias, ID: id, Number: index, Origin: arrival.Origin, Submitted: arrival.At}
 }
 
-// Target returns where the task of an alias is. The sheaf may not be written
+// Target returns where the task of an alias is. The pack may not be written
 // yet, or may be gone: see [Record.Holds].
 func (r *Record) Target() (name Name, index int) {
-	return sheafName(r.Submitted, Origin{r.Origin.Message, r.Origin.Index - r.Number}), r.Number
+	return packName(r.Submitted, Origin{r.Origin.Message, r.Origin.Index - r.Number}), r.Number
 }
 
-func sheafName(submitted Time, first Origin) Name {
+func packName(submitted Time, first Origin) Name {
 	return Name(strconv.FormatInt(int64(submitted), 36) + "-" + strconv.FormatUint(first.Message, 36) + "-" + strconv.Itoa(first.Index) + ".b")
 }
 
-// NewSheaf returns the sheaf of submissions that followed each other from
+// NewPack returns the pack of submissions that followed each other from
 // arrival on. An alias is nil where another submission has the id.
-func NewSheaf(subs []*schema.Submission, arrival Arrival, aliases []*Record) *Record {
+func NewPack(subs []*schema.Submission, arrival Arrival, aliases []*Record) *Record {
 	r := blank(subs[0], arrival)
-	r.Kind, r.ID = Sheaf, ""
+	r.Kind, r.ID = Pack, ""
 	args := make([]json.RawMessage, len(subs))
 	for i, sub := range subs {
 		args[i] = sub.Args
@@ -43,7 +43,7 @@ func NewSheaf(subs []*schema.Submission, arrival Arrival, aliases []*Record) *Re
 	r.queueFirst(args, dueOf(subs[0], arrival))
 	for i, alias := range aliases {
 		if alias == nil {
-			r.Tasks[i] = Task{State: Void}
+			r.Tasks[i] = Task{State: Vacant}
 		} else {
 			r.Tasks[i].ID, r.Tasks[i].Alias = alias.ID, alias.Revision
 		}
