@@ -52,6 +52,17 @@ linters:
             - {pkg: github.com/taskweir/taskweir, desc: "what the SDK links builds on schema alone"}
             - {pkg: github.com/nats-io/nats-server, desc: "the SDK does not link the NATS server"}
             - {pkg: github.com/redis, desc: "the SDK does not link Redis"}
+        internal:
+          files:
+            - "${base-path}/internal/**"
+            - "!${base-path}/internal/store/**"
+            - "!$test"
+          allow:
+            - github.com/taskweir/taskweir/schema
+            - github.com/taskweir/taskweir/internal
+          list-mode: lax
+          deny:
+            - {pkg: github.com/taskweir/taskweir, desc: "the top-level internal lies below every public package but schema"}
         client:
           files:
             - "${base-path}/client/**"
@@ -72,6 +83,7 @@ linters:
           files:
             - "${base-path}/worker/**"
             - "!${base-path}/worker/flow/flowtest/**"
+            - "!${base-path}/worker/internal/example/**"
             - "!$test"
           allow:
             - github.com/taskweir/taskweir/worker
@@ -159,6 +171,8 @@ linters:
           deny:
             - pkg: github.com/taskweir/taskweir/internal/testbed
               desc: the testbed is for tests
+            - pkg: github.com/taskweir/taskweir/worker/internal/example
+              desc: it starts a whole system, for the examples in tests
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -5,7 +5,7 @@ RUN go mod download
 COPY . .
 ARG TARGETOS TARGETARCH VERSION
 RUN CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH go build -trimpath \
-    -ldflags "-s -w -X github.com/taskweir/taskweir/internal/cli.release=$VERSION" -o /taskweir ./cmd/taskweir
+    -ldflags "-s -w -X github.com/taskweir/taskweir/cmd/taskweir/internal/cli.release=$VERSION" -o /taskweir ./cmd/taskweir
 
 # The binary is static. Alpine adds the sh that --exec runs, the nc with which
 # the Helm chart waits for its servers, and the roots for TLS.

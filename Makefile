@@ -36,7 +36,7 @@ dist:
 		os=$${platform%/*} arch=$${platform#*/}; name="taskweir-$(VERSION)-$$os-$$arch"; \
 		echo "$$name"; \
 		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch go build -trimpath \
-			-ldflags "-s -w -X github.com/taskweir/taskweir/internal/cli.release=$(VERSION)" -o "dist/$$name/" ./cmd/taskweir; \
+			-ldflags "-s -w -X github.com/taskweir/taskweir/cmd/taskweir/internal/cli.release=$(VERSION)" -o "dist/$$name/" ./cmd/taskweir; \
 		cp -R LICENSE README.md docs examples deployments "dist/$$name"; \
 		if [ $$os = windows ]; then (cd dist && zip -qr "$$name.zip" "$$name"); else tar -czf "dist/$$name.tar.gz" -C dist "$$name"; fi; \
 		rm -r "dist/$$name"; \

@@ -12,9 +12,9 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/taskweir/taskweir/client"
-	"github.com/taskweir/taskweir/internal/testbed/example"
 	"github.com/taskweir/taskweir/schema"
 	"github.com/taskweir/taskweir/worker"
+	"github.com/taskweir/taskweir/worker/internal/example"
 )
 
 func ExampleHandle() {

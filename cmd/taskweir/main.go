@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/taskweir/taskweir/internal/cli"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/cli"
 )
 
 func main() {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/taskweir/taskweir/internal/load"
+	"github.com/taskweir/taskweir/internal/percentile"
 )
 
 // The figures that loads measure, named by their units.
@@ -46,7 +46,7 @@ func (r results) medians(trial string) sample {
 	medians := sample{}
 	for _, s := range r[trial] {
 		for figure := range s {
-			medians[figure] = load.Percentile(r.column(trial, figure), 50)
+			medians[figure] = percentile.Of(r.column(trial, figure), 50)
 		}
 	}
 	return medians

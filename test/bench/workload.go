@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/taskweir/taskweir/internal/load"
+	"github.com/taskweir/taskweir/internal/percentile"
 )
 
 // args is what every task carries: about 100 bytes of JSON.
@@ -71,5 +71,5 @@ func timeRoundTrips(tasks int, roundTrip func(args) (int, error)) (sample, error
 		}
 	}
 	millis = millis[tasks/10:]
-	return sample{p50: load.Percentile(millis, 50), p99: load.Percentile(millis, 99)}, nil
+	return sample{p50: percentile.Of(millis, 50), p99: percentile.Of(millis, 99)}, nil
 }

@@ -1,22 +1,15 @@
 package compat
 
 import (
-	"os"
-	"os/exec"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/taskweir/taskweir/internal/cli"
+	"github.com/taskweir/taskweir/internal/testbed"
 )
 
-const (
-	commandLine baseline = "testdata/command.txt"
-
-	// asCommand is the variable that makes the test binary the taskweir command, which saves a build.
-	asCommand = "COMPAT_AS_COMMAND"
-)
+const commandLine baseline = "testdata/command.txt"
 
 var (
 	helpTitle   = regexp.MustCompile(`^(\S.*):$`)
@@ -24,12 +17,7 @@ var (
 	helpFlag    = regexp.MustCompile(`^  (?:(-\w), |    )(--[a-z0-9-]+)( \S)?`)
 )
 
-func TestMain(m *testing.M) {
-	if os.Getenv(asCommand) != "" {
-		os.Exit(cli.Main())
-	}
-	m.Run()
-}
+func TestMain(m *testing.M) { testbed.Main(m) }
 
 func TestCommandLine(t *testing.T) {
 	t.Parallel()
@@ -38,10 +26,8 @@ func TestCommandLine(t *testing.T) {
 
 // describeCommand lists a command with its flags, and those below it, as their help has them.
 func describeCommand(t *testing.T, words ...string) []string {
-	self, err := os.Executable()
-	check(t, err)
-	cmd := exec.CommandContext(t.Context(), self, append(slices.Clone(words), "--help")...)
-	cmd.Env, cmd.Stderr = []string{asCommand + "=1", "GORACE=atexit_sleep_ms=0"}, t.Output()
+	cmd := testbed.Command(t, testbed.Taskweir, append(slices.Clone(words), "--help")...)
+	cmd.Env, cmd.Stderr = []string{"GORACE=atexit_sleep_ms=0"}, t.Output()
 	help, err := cmd.Output()
 	check(t, err)
 

@@ -5,8 +5,8 @@ import (
 	"log"
 
 	"github.com/taskweir/taskweir/client"
-	"github.com/taskweir/taskweir/internal/testbed/example"
 	"github.com/taskweir/taskweir/worker"
+	"github.com/taskweir/taskweir/worker/internal/example"
 )
 
 // startSystem stands in for `taskweir serve`, and gives a running worker and a client.

@@ -11,9 +11,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/taskweir/taskweir/client"
-	"github.com/taskweir/taskweir/internal/testbed/example"
 	"github.com/taskweir/taskweir/schema"
 	"github.com/taskweir/taskweir/worker"
+	"github.com/taskweir/taskweir/worker/internal/example"
 	"github.com/taskweir/taskweir/worker/metrics"
 )
 

@@ -8,9 +8,9 @@ import (
 	"go.opentelemetry.io/otel/sdk/trace/tracetest"
 
 	"github.com/taskweir/taskweir/client"
-	"github.com/taskweir/taskweir/internal/testbed/example"
 	"github.com/taskweir/taskweir/schema"
 	"github.com/taskweir/taskweir/worker"
+	"github.com/taskweir/taskweir/worker/internal/example"
 	"github.com/taskweir/taskweir/worker/tracing"
 )
 

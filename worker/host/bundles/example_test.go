@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/taskweir/taskweir/client"
-	"github.com/taskweir/taskweir/internal/testbed/example"
 	"github.com/taskweir/taskweir/schema"
 	"github.com/taskweir/taskweir/worker"
 	"github.com/taskweir/taskweir/worker/host"
 	"github.com/taskweir/taskweir/worker/host/bundles"
+	"github.com/taskweir/taskweir/worker/internal/example"
 )
 
 const script = `

@@ -1,0 +1,163 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"sync"
+
+	"github.com/spf13/pflag"
+
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/input"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/output"
+	"github.com/taskweir/taskweir/schema"
+)
+
+func registerInput(flags *pflag.FlagSet, o *input.Options) {
+	flags.StringVar((*string)(&o.Format), "format", "", "the file's `format`: jsonl, json (one array) or csv (default detected)")
+	registerEncoding(flags, &o.Encoding)
+	flags.StringVar(&o.Delimiter, "delimiter", "", "the `character` between the cells of CSV (default detected)")
+}
+
+func registerEncoding(flags *pflag.FlagSet, name *string) {
+	flags.StringVar(name, "encoding", "", "the `name` of the file's encoding, if that is not Unicode, such as windows-1252")
+}
+
+// A fileRun is one pass of map or submit over a file. It reports on each record,
+// and keeps the score.
+type fileRun struct {
+	app      *app
+	source   io.Reader
+	options  input.Options
+	progress output.Progress
+	// sharesTerminal says that results are printed where the bar is drawn.
+	sharesTerminal bool
+
+	reported, bad, failed int
+}
+
+// withFile calls work with a run over the named file, or over standard input for
+// "-". Unless work fails, the error tells whether all records went well.
+func (a *app) withFile(ctx context.Context, name string, options input.Options, work func(*fileRun) error) error {
+	run := &fileRun{app: a, source: a.stdin, options: options, sharesTerminal: output.IsTerminal(a.print.Out)}
+	if name != "-" {
+		file, err := os.Open(name)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		run.source = file
+	}
+	if options.Format == "" {
+		run.options.Format = input.FormatOf(name)
+	}
+	if output.IsTerminal(a.stderr) {
+		defer run.showProgress(ctx)()
+	}
+	if err := work(run); err != nil {
+		return err
+	}
+	return run.verdict()
+}
+
+// showProgress draws the bar. For the total it reads a regular file a second
+// time, beside the work; that of a pipe is known only at its end.
+func (r *fileRun) showProgress(ctx context.Context) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var running sync.WaitGroup
+	running.Go(func() { r.progress.Run(ctx, r.app.stderr) })
+	if file, ok := r.source.(*os.File); ok && isRegular(file) {
+		if start, err := file.Seek(0, io.SeekCurrent); err == nil {
+			running.Go(func() {
+				r.read(io.NewSectionReader(file, start, math.MaxInt64-start), func(input.Record) bool { return ctx.Err() == nil })
+			})
+		}
+	}
+	return func() {
+		cancel()
+		running.Wait()
+	}
+}
+
+func isRegular(file *os.File) bool {
+	info, err := file.Stat()
+	return err == nil && info.Mode().IsRegular()
+}
+
+// records is the sequence of the file's records.
+func (r *fileRun) records(yield func(input.Record) bool) { r.read(r.source, yield) }
+
+func (r *fileRun) read(source io.Reader, yield func(input.Record) bool) {
+	total := 0
+	for record := range input.Read(source, r.options) {
+		if total++; !yield(record) {
+			return
+		}
+	}
+	r.progress.SetTotal(total)
+}
+
+// A lineReport says what became of one record. It has no ID if that was no task.
+type lineReport struct {
+	Line   int             `json:"line"`
+	ID     string          `json:"id,omitzero"`
+	Result json.RawMessage `json:"result,omitzero"`
+	Error  *schema.Error   `json:"error,omitzero"`
+}
+
+// report prints the result of a record, or its id if there is none, or its failure.
+func (r *fileRun) report(line lineReport, failure error) error {
+	r.reported++
+	if failure != nil {
+		var known bool
+		if line.Error, known = errors.AsType[*schema.Error](failure); !known {
+			line.Error = schema.Errorf(schema.CodeInvalidTask, "%v", failure)
+		}
+	}
+	return r.progress.Count(failure != nil, failure != nil || r.sharesTerminal, func() error {
+		switch {
+		case failure != nil && line.ID == "":
+			r.bad++
+			r.app.report(fmt.Errorf("line %d: %w", line.Line, failure))
+		case failure != nil:
+			r.failed++
+			r.app.report(fmt.Errorf("line %d: task %q: %w", line.Line, line.ID, failure))
+		}
+		switch out := r.app.print; {
+		case out.JSON:
+			return output.Value(out, line)
+		case failure != nil:
+			return nil
+		case line.Result == nil:
+			return out.ID(line.ID)
+		default:
+			return output.Value(out, line.Result)
+		}
+	})
+}
+
+func (r *fileRun) verdict() error {
+	score := fmt.Sprintf("records: %d, bad: %d, tasks that did not complete: %d", r.reported, r.bad, r.failed)
+	switch {
+	case r.reported == 0:
+		r.app.logger.Warn("the input has no records")
+	case r.bad > 0:
+		return errors.New(score)
+	case r.failed > 0:
+		return someNotCompletedError(score)
+	}
+	return nil
+}
+
+// A someNotCompletedError gives many tasks the exit status of a [notCompletedError].
+type someNotCompletedError string
+
+func (e someNotCompletedError) Error() string { return string(e) }
+
+func (someNotCompletedError) Unwrap() error {
+	return &notCompletedError{schema.Status{State: schema.StateFailed}}
+}

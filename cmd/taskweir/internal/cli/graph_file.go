@@ -1,0 +1,75 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/pflag"
+
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/input"
+	"github.com/taskweir/taskweir/internal/record"
+	"github.com/taskweir/taskweir/schema"
+)
+
+// A graphFile holds the flags for reading a graph.
+type graphFile struct {
+	encoding string
+}
+
+func (f *graphFile) register(flags *pflag.FlagSet) { registerEncoding(flags, &f.encoding) }
+
+// read returns the valid graph in the named file, or in standard input for "-". A
+// read from a terminal cannot be interrupted, so when ctx ends it is left to end
+// with the process.
+func (f *graphFile) read(ctx context.Context, name string, source io.Reader) (schema.Submission, error) {
+	if name == "-" {
+		name = "standard input"
+	} else {
+		file, err := os.Open(name)
+		if err != nil {
+			return schema.Submission{}, err
+		}
+		defer file.Close()
+		source = file
+	}
+	var s schema.Submission
+	done := make(chan error, 1)
+	go func() { done <- f.decode(&s, name, source) }()
+	select {
+	case <-ctx.Done():
+		return schema.Submission{}, ctx.Err()
+	case err := <-done:
+		if err != nil {
+			return s, fmt.Errorf("%s: %w", name, err)
+		}
+		return s, nil
+	}
+}
+
+func (f *graphFile) decode(s *schema.Submission, name string, source io.Reader) error {
+	text, err := input.ReadSubmission(source, name, f.encoding)
+	if err != nil {
+		return err
+	}
+	if err := s.UnmarshalJSON(text); err != nil && text[0] == '{' {
+		return err
+	}
+	if s.Graph == nil {
+		return errors.New(`it must be an object whose field "graph" lists the nodes`)
+	}
+	return s.Validate()
+}
+
+// unfold returns the nodes of a valid graph as they would be stored, without states.
+func unfold(s *schema.Submission) []schema.NodeStatus {
+	draft := record.NewGraphDraft(s, record.Arrival{})
+	nodes := make([]schema.NodeStatus, len(draft.Nodes))
+	for i := range nodes {
+		nodes[i] = draft.Describe(i)
+		nodes[i].Status.Type = draft.Node(i).Spec.Type
+	}
+	return nodes
+}
