@@ -5,7 +5,7 @@
 # make dist   builds release archives and their checksums in dist/
 # make bench  measures Taskweir beside its peers; ARGS=-h lists the flags
 # make soak   runs a million tasks through 200 faults; ARGS='-seed 7' repeats a schedule
-# make baselines  records the Go API and the command line as promised; FORCE=1 lets promises go
+# make baselines  records the Go API, command line, HTTP routes and metrics as promised; FORCE=1 lets promises go
 # make kept-data  writes the archive of the current storage format; FORCE=1 replaces it
 
 GOLANGCI_LINT_VERSION := v2.15.0
@@ -78,7 +78,7 @@ soak:
 	go test ./test/faults -run TestPromises -count 1 -v -timeout 2h -seed 0 -faults 200 -tasks 1000000 -pace 0.4 $(ARGS)
 
 baselines:
-	go test ./test/compat -count 1 -run 'TestGoAPI|TestCommandLine' -record $(if $(FORCE),-force)
+	go test ./test/compat -count 1 -run 'TestGoAPI|TestCommandLine|TestHTTPRoutes|TestMetrics' -record $(if $(FORCE),-force)
 
 kept-data:
 	go test ./test/compat -count 1 -run TestKeptData -record $(if $(FORCE),-force)

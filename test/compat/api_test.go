@@ -44,6 +44,11 @@ func TestGoAPI(t *testing.T) {
 
 // public reports whether a folder of the module is meant for users to import.
 func public(dir string) bool {
+	// Go cannot mark the store as internal, because the coordinator must import it. Its
+	// Open takes a value of an internal type, so no outside program can use it.
+	if dir == "broker/store" {
+		return false
+	}
 	parts := strings.Split(dir, "/")
 	if parts[0] == "test" {
 		return len(parts) > 1 && parts[1] == "taskweirtest" && !slices.Contains(parts, "internal")

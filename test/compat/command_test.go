@@ -15,6 +15,8 @@ var (
 	helpTitle   = regexp.MustCompile(`^(\S.*):$`)
 	helpCommand = regexp.MustCompile(`^  ([a-z][a-z-]*) `)
 	helpFlag    = regexp.MustCompile(`^  (?:(-\w), |    )(--[a-z0-9-]+)( \S)?`)
+	// helpDefault matches a value that the flag package prints, and no prose such as "(default no limit)".
+	helpDefault = regexp.MustCompile(`\(default (".*"|\[.*\]|-?\d\S*|true)\)$`)
 )
 
 func TestMain(m *testing.M) { testbed.Main(m) }
@@ -64,5 +66,9 @@ func describeFlag(command, line string) (lines []string) {
 	if short != "" {
 		lines = append(lines, command+" "+short+" is "+long)
 	}
-	return append(lines, command+" "+long+value)
+	byDefault := "zero or empty"
+	if printed := helpDefault.FindStringSubmatch(line); printed != nil {
+		byDefault = printed[1]
+	}
+	return append(lines, command+" "+long+value, command+" "+long+" defaults to "+byDefault)
 }
