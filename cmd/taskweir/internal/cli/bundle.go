@@ -11,17 +11,12 @@ import (
 )
 
 func (a *app) bundleCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return withSubcommands(&cobra.Command{
 		Use:   "bundle",
 		Short: "Send folders of code to the workers that allow it",
 		Example: `  taskweir bundle upload ./ocr 'python3 host.py'
   taskweir bundle list`,
-		// Without these, a mistyped subcommand would print the help and succeed.
-		Args: argsOfUse,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(a.uploadBundleCommand(), a.listBundlesCommand(), a.deleteBundleCommand())
-	return cmd
+	}, a.uploadBundleCommand(), a.listBundlesCommand(), a.deleteBundleCommand())
 }
 
 func (a *app) uploadBundleCommand() *cobra.Command {

@@ -14,7 +14,7 @@ import (
 )
 
 func (a *app) graphCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return withSubcommands(&cobra.Command{
 		Use:   "graph",
 		Short: "Submit, follow and draw graphs of dependent tasks",
 		Long: `Submit, follow and draw graphs of dependent tasks.
@@ -22,11 +22,7 @@ func (a *app) graphCommand() *cobra.Command {
 The commands get, wait, cancel, retry and delete take the id of a graph too.`,
 		Example: `  taskweir graph submit release.yaml --id v2 --wait
   taskweir graph show v2`,
-		Args: argsOfUse,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(a.graphSubmitCommand(), a.graphWaitCommand(), a.graphShowCommand(), a.graphDrawCommand())
-	return cmd
+	}, a.graphSubmitCommand(), a.graphWaitCommand(), a.graphShowCommand(), a.graphDrawCommand())
 }
 
 func (a *app) graphSubmitCommand() *cobra.Command {

@@ -21,9 +21,7 @@ type graphFile struct {
 
 func (f *graphFile) register(flags *pflag.FlagSet) { registerEncoding(flags, &f.encoding) }
 
-// read returns the valid graph in the named file, or in standard input for "-". A
-// read from a terminal cannot be interrupted, so when ctx ends it is left to end
-// with the process.
+// read returns the valid graph in the named file, or in standard input for "-".
 func (f *graphFile) read(ctx context.Context, name string, source io.Reader) (schema.Submission, error) {
 	if name == "-" {
 		name = "standard input"
@@ -35,18 +33,12 @@ func (f *graphFile) read(ctx context.Context, name string, source io.Reader) (sc
 		defer file.Close()
 		source = file
 	}
-	var s schema.Submission
-	done := make(chan error, 1)
-	go func() { done <- f.decode(&s, name, source) }()
-	select {
-	case <-ctx.Done():
-		return schema.Submission{}, ctx.Err()
-	case err := <-done:
-		if err != nil {
+	return interruptible(ctx, func() (s schema.Submission, _ error) {
+		if err := f.decode(&s, name, source); err != nil {
 			return s, fmt.Errorf("%s: %w", name, err)
 		}
 		return s, nil
-	}
+	})
 }
 
 func (f *graphFile) decode(s *schema.Submission, name string, source io.Reader) error {

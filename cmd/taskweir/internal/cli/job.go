@@ -11,17 +11,13 @@ import (
 )
 
 func (a *app) jobCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return withSubcommands(&cobra.Command{
 		Use:   "job",
 		Short: "Count, wait for or cancel the tasks of a job",
 		Long:  `Count, wait for or cancel the tasks of a job. 'taskweir list --job NAME' lists them.`,
 		Example: `  taskweir submit report.build --job nightly
   taskweir job wait nightly`,
-		Args: argsOfUse,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(a.countJobCommand(), a.waitJobCommand(), a.cancelJobCommand())
-	return cmd
+	}, a.countJobCommand(), a.waitJobCommand(), a.cancelJobCommand())
 }
 
 func (a *app) countJobCommand() *cobra.Command {

@@ -117,6 +117,15 @@ func newLogger(w io.Writer, levelName, format string) (*slog.Logger, error) {
 	return nil, fmt.Errorf("--log-format must be text or json, not %q", format)
 }
 
+// withSubcommands completes a command that only groups others.
+func withSubcommands(cmd *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
+	// Without Args and RunE, a mistyped subcommand would print the help and succeed.
+	cmd.Args = argsOfUse
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	cmd.AddCommand(subcommands...)
+	return cmd
+}
+
 // argsOfUse accepts the arguments that the command's usage line names, of which
 // those in brackets are optional.
 func argsOfUse(cmd *cobra.Command, args []string) error {

@@ -15,16 +15,12 @@ import (
 )
 
 func (a *app) scheduleCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return withSubcommands(&cobra.Command{
 		Use:   "schedule",
 		Short: "Submit tasks by a cron line or at an interval",
 		Example: `  taskweir schedule create nightly report.build --cron '30 2 * * *'
   taskweir schedule list`,
-		// Without these, a mistyped subcommand would print the help and succeed.
-		Args: argsOfUse,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(a.createScheduleCommand(), a.listSchedulesCommand(),
+	}, a.createScheduleCommand(), a.listSchedulesCommand(),
 		a.withSchedule(&cobra.Command{
 			Use:     "pause NAME",
 			Short:   "Let a schedule's ticks pass without tasks",
@@ -36,7 +32,6 @@ func (a *app) scheduleCommand() *cobra.Command {
 			Example: `  taskweir schedule unpause nightly`,
 		}, (*client.Client).UnpauseSchedule),
 		a.deleteScheduleCommand())
-	return cmd
 }
 
 func (a *app) createScheduleCommand() *cobra.Command {

@@ -172,7 +172,10 @@ func (f *submitFlags) build(ctx context.Context, args []string, stdin io.Reader)
 func readArgs(ctx context.Context, arg string, stdin io.Reader) (value json.RawMessage, err error) {
 	text := []byte(arg)
 	if arg == "-" {
-		if text, err = readInput(ctx, stdin); err != nil {
+		text, err = interruptible(ctx, func() ([]byte, error) { return io.ReadAll(io.LimitReader(stdin, schema.MaxValueBytes+1)) })
+		if len(text) > schema.MaxValueBytes {
+			return nil, schema.Errorf(schema.CodeTooLarge, "ARGS has more than %d bytes", schema.MaxValueBytes)
+		} else if err != nil {
 			return nil, err
 		}
 	}
@@ -186,23 +189,20 @@ func readArgs(ctx context.Context, arg string, stdin io.Reader) (value json.RawM
 	return value, nil
 }
 
-// readInput reads one value's worth of input. A read from a terminal cannot be
-// interrupted, so when ctx ends it is left to end with the process.
-func readInput(ctx context.Context, stdin io.Reader) ([]byte, error) {
-	var text []byte
+// interruptible calls read, and returns early if ctx ends. A read from a terminal cannot be
+// interrupted, so its goroutine then stays until the process exits.
+func interruptible[T any](ctx context.Context, read func() (T, error)) (zero T, _ error) {
+	var value T
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		text, err = io.ReadAll(io.LimitReader(stdin, schema.MaxValueBytes+1))
+		value, err = read()
 		done <- err
 	}()
 	select {
 	case <-ctx.Done():
-		return nil, ctx.Err()
+		return zero, ctx.Err()
 	case err := <-done:
-		if len(text) > schema.MaxValueBytes {
-			return nil, schema.Errorf(schema.CodeTooLarge, "ARGS has more than %d bytes", schema.MaxValueBytes)
-		}
-		return text, err
+		return value, err
 	}
 }
