@@ -33,8 +33,8 @@ type HistoryRequest struct {
 	After int `json:"after,omitzero"`
 }
 
-// A HistoryReply holds transitions in order. A flow remembers its last 1,000, or
-// 100 if it was submitted together with like ones.
+// A HistoryReply holds transitions in order. A flow remembers its last 1,000, or 100 if it was submitted in
+// one array with others that have the same options.
 type HistoryReply struct {
 	Transitions []Transition `json:"transitions"`
 	// More says that there are later ones.

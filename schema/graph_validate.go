@@ -14,8 +14,8 @@ const (
 	maxGraphDepth = 8
 	// maxPathBytes limits a node's name together with those of the graphs around it.
 	maxPathBytes = 300
-	// A graph is stored as one list of all paths and links. These keep that within
-	// a message, and what an inner graph's first nodes inherit within reason.
+	// A graph is stored as one list of all paths and links. These limits keep that list within one message,
+	// and bound the links that an inner graph's first nodes inherit.
 	maxLinks, maxPathsBytes = 150_000, 400 << 10
 )
 
@@ -99,19 +99,19 @@ func (g *graphSize) checkNode(n *Node, in scope) error {
 
 // checkLinks finds dependencies that are missing, and cycles.
 func checkLinks(nodes []Node, indexes map[string]int) error {
-	const entered, left = 1, 2
-	marks, namedBy := make([]uint8, len(nodes)), make([]int, len(nodes))
+	const visiting, visited = 1, 2
+	states, namedBy := make([]uint8, len(nodes)), make([]int, len(nodes))
 	var path []string
 	var visit func(i int) error
 	visit = func(i int) error {
 		n := &nodes[i]
-		switch marks[i] {
-		case left:
+		switch states[i] {
+		case visited:
 			return nil
-		case entered:
+		case visiting:
 			return cycleError(append(path[slices.Index(path, n.Name):], n.Name))
 		}
-		marks[i], path = entered, append(path, n.Name)
+		states[i], path = visiting, append(path, n.Name)
 		links := slices.Concat(n.Needs, n.After)
 		for _, name := range links {
 			switch j, ok := indexes[name]; {
@@ -128,7 +128,7 @@ func checkLinks(nodes []Node, indexes map[string]int) error {
 				return err
 			}
 		}
-		marks[i], path = left, path[:len(path)-1]
+		states[i], path = visited, path[:len(path)-1]
 		return nil
 	}
 	for i := range nodes {

@@ -70,9 +70,9 @@ type Stats struct {
 	Scheduled int `json:"scheduled"`
 	// Running counts the slots in use.
 	Running int `json:"running"`
-	// EndedSinceReset counts the attempts and flow steps that workers have ended, in
-	// any way. Only its rise has a meaning: it restarts from zero with the count of
-	// slots, and that of a type also when the type has been out of use.
+	// EndedSinceReset counts the attempts and flow steps that workers have ended, in any way. Use only its
+	// increase. It restarts from zero when the count of slots is rebuilt, and a type's count also restarts
+	// after the type has been out of use.
 	EndedSinceReset int `json:"ended_since_reset"`
 	// Types holds every type that has an unfinished task or a worker.
 	Types map[string]TypeStats `json:"types"`

@@ -85,8 +85,8 @@ type SchedulesReply struct {
 	Cursor string `json:"cursor,omitzero"`
 }
 
-// Validate returns nil if s is well-formed, and otherwise an [*Error] that names
-// the field at fault. What Cron and Zone say is for a coordinator to judge.
+// Validate returns nil if s is well-formed, and otherwise an [*Error] that names the field at fault. The
+// values of Cron and Zone are checked by a coordinator.
 func (s *Schedule) Validate() error {
 	for _, check := range [...]struct {
 		field string

@@ -45,8 +45,8 @@ type Submission struct {
 	// given by [NodeID], and the fields below are their defaults.
 	Graph     []Node    `json:"graph,omitzero"`
 	OnFailure OnFailure `json:"on_failure,omitzero"`
-	// ID is made up if empty. While an id is stored, submitting it again runs
-	// nothing, and the new ReplyTo hears of the first task.
+	// ID is generated if empty. While an id is stored, submitting it again runs nothing, and the new ReplyTo
+	// gets the events of the first task.
 	ID string `json:"id,omitzero"`
 	// ReplyTo is the subject that gets the task's events, as arrays of [Status].
 	ReplyTo string `json:"reply_to,omitzero"`

@@ -25,7 +25,7 @@ type Worker struct {
 	// Running counts the slots in use, of Capacity. A draining worker has no capacity.
 	Running  int `json:"running"`
 	Capacity int `json:"capacity"`
-	// Warm lists what it can start without a set-up, as a host has that loaded.
+	// Warm lists what the worker can start without a set-up, because a host has loaded it.
 	Warm []Warm `json:"warm,omitzero"`
 	// SeenAt is the time of its last heartbeat.
 	SeenAt time.Time `json:"seen_at"`

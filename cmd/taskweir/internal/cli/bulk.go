@@ -13,7 +13,7 @@ import (
 
 // An action is done to the task ID, or to all that pass a filter.
 type action struct {
-	// done words it for a count of tasks.
+	// done is the word that is printed with the count of tasks, such as "deleted".
 	done string
 	one  func(ctx context.Context, c *client.Client, id string) error
 	all  func(*client.Client, context.Context, client.Filter) (int, error)

@@ -35,7 +35,7 @@ func addCompletion(root *cobra.Command) {
 	completion.Short, completion.Example = "Print a shell's script for completing commands and flags", completionExamples["bash"]
 	for _, shell := range completion.Commands() {
 		shell.Example = completionExamples[shell.Name()]
-		// All flags become variables and config keys, and this one has no use as either.
+		// Every flag becomes a variable and a config key, and this one would be useless as either.
 		_ = shell.Flags().SetAnnotation("no-descriptions", cobra.FlagSetByCobraAnnotation, []string{"true"})
 	}
 }

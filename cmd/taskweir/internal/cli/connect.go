@@ -21,7 +21,7 @@ import (
 const (
 	connectTimeout = 3 * time.Second
 	reconnectWait  = 500 * time.Millisecond
-	// startGrace is for a server that a script started on the line before.
+	// startGrace is how long to wait for a server that a script has only just started.
 	startGrace = time.Second
 	// With two unanswered pings allowed, a silent link is given up after 15 seconds.
 	pingInterval = 5 * time.Second
@@ -121,8 +121,8 @@ func (a *app) natsOptions(role string) []nats.Option {
 	}
 }
 
-// splitsSecret reports whether an unescaped character may end a password early.
-// Its start would then be taken for a host, looked up, and named in the error.
+// splitsSecret reports whether an unescaped character may end a password early. The first part of the password
+// would then be taken for a host name, sent to DNS, and shown in the error.
 func splitsSecret(urls string) bool {
 	for i, server := range strings.Split(urls, ",") {
 		secret, _, hasSecret := strings.Cut(server, "@")

@@ -19,8 +19,8 @@ import (
 	"github.com/taskweir/taskweir/internal/listen"
 )
 
-// unbuffered is for a coordinator's connection. A batch or a write that waited
-// out a lost connection would act on stale knowledge, so it fails instead.
+// unbuffered makes a coordinator's messages fail while its connection is down. If they were buffered, a batch
+// or a write could arrive after the state that it was based on has changed.
 var unbuffered = nats.ReconnectBufSize(-1)
 
 func (a *app) coordinatorCommand() *cobra.Command {
@@ -120,18 +120,18 @@ func (f *coordinatorFlags) sharedMonitor() *httpapi.Monitor {
 
 // coordinate runs a coordinator on nc, with its HTTP server and with further
 // parts that depend on it, until ctx ends.
-func (a *app) coordinate(ctx context.Context, nc *nats.Conn, f *coordinatorFlags, dependents []part, facts ...slog.Attr) error {
+func (a *app) coordinate(ctx context.Context, nc *nats.Conn, f *coordinatorFlags, dependents []part, attrs ...slog.Attr) error {
 	f.config.Namespace, f.config.Logger, f.http.Logger = a.namespace, a.logger, a.logger
 	if err := f.typeLimits.apply(&f.config); err != nil {
 		return err
 	}
 
-	// Bind first: a coordinator that cannot stay should not touch the namespace.
-	monitoring, where, free, err := a.serveMonitor(f.monitor, f.sharedMonitor())
+	// Bind the ports first, so that a coordinator that fails on a busy port changes nothing in NATS.
+	monitoring, monitorAttrs, closeMonitor, err := a.serveMonitor(f.monitor, f.sharedMonitor())
 	if err != nil {
 		return err
 	}
-	defer free()
+	defer closeMonitor()
 	if f.http.Listen != "" {
 		server, err := httpapi.Listen(f.http)
 		if err != nil {
@@ -141,7 +141,7 @@ func (a *app) coordinate(ctx context.Context, nc *nats.Conn, f *coordinatorFlags
 		serve := func(ctx context.Context) error { return server.Run(ctx, nc, client.Config{Namespace: a.namespace}) }
 		// HTTP stops after the other dependents, so that probes pass during a drain.
 		dependents = append([]part{serve}, dependents...)
-		facts = append(facts, slog.String("http", server.URL()))
+		attrs = append(attrs, slog.String("http", server.URL()))
 	}
 
 	co, err := coordinator.New(ctx, nc, f.config)
@@ -150,5 +150,5 @@ func (a *app) coordinate(ctx context.Context, nc *nats.Conn, f *coordinatorFlags
 	}
 	f.http.Monitor.Check(co.Ready)
 	f.http.Monitor.Collect(co.Collector())
-	return a.runService(ctx, slices.Concat(monitoring, []part{watchConnection(nc), co.Run}, dependents), append(facts, where...)...)
+	return a.runService(ctx, slices.Concat(monitoring, []part{watchConnection(nc), co.Run}, dependents), append(attrs, monitorAttrs...)...)
 }

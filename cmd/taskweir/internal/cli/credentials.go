@@ -28,8 +28,8 @@ func (f *natsCredentials) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.password, "nats-password", "", "the `password` of --nats-user")
 }
 
-// options returns the way to log in, if the flags have one. It refuses two, of
-// which NATS would silently ignore one.
+// options returns the way to log in, if the flags give one. It refuses two ways at once, because NATS would
+// silently ignore one.
 func (f *natsCredentials) options(urls string) ([]nats.Option, error) {
 	var ways []string
 	for _, way := range []struct {

@@ -27,7 +27,7 @@ It takes a few seconds, uses a temporary folder and a free port, and leaves noth
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			logger := a.logger
 			if !cmd.Flags().Changed("log-level") {
-				// The tour fails a task on purpose, and tells that in its own words.
+				// The tour fails a task on purpose and says so itself, so the warning is not logged.
 				logger, _ = newLogger(a.stderr, slog.LevelError.String(), a.logFormat)
 			}
 			story := a.print.Out

@@ -27,8 +27,7 @@ func registerEncoding(flags *pflag.FlagSet, name *string) {
 	flags.StringVar(name, "encoding", "", "the `name` of the file's encoding, if that is not Unicode, such as windows-1252")
 }
 
-// A fileRun is one pass of map or submit over a file. It reports on each record,
-// and keeps the score.
+// A fileRun is one pass of map or submit over a file. It reports on each record, and counts the outcomes.
 type fileRun struct {
 	app      *app
 	source   io.Reader
@@ -64,8 +63,8 @@ func (a *app) withFile(ctx context.Context, name string, options input.Options, 
 	return run.verdict()
 }
 
-// showProgress draws the bar. For the total it reads a regular file a second
-// time, beside the work; that of a pipe is known only at its end.
+// showProgress draws the bar. To get the total, it reads a regular file a second time while the work runs. The
+// total of a pipe is known only at its end.
 func (r *fileRun) showProgress(ctx context.Context) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
@@ -101,7 +100,7 @@ func (r *fileRun) read(source io.Reader, yield func(input.Record) bool) {
 	r.progress.SetTotal(total)
 }
 
-// A lineReport says what became of one record. It has no ID if that was no task.
+// A lineReport says what became of one record. It has no ID if the record did not become a task.
 type lineReport struct {
 	Line   int             `json:"line"`
 	ID     string          `json:"id,omitzero"`

@@ -151,7 +151,7 @@ func (a *app) graphDrawCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.print.Drawing(unfold(&submission), notation)
+			return a.print.Drawing(flatten(&submission), notation)
 		},
 	}
 	cmd.Flags().StringVar(&as, "as", "mermaid", "the `form` to print: mermaid or dot")

@@ -55,8 +55,8 @@ func (f *graphFile) decode(s *schema.Submission, name string, source io.Reader) 
 	return s.Validate()
 }
 
-// unfold returns the nodes of a valid graph as they would be stored, without states.
-func unfold(s *schema.Submission) []schema.NodeStatus {
+// flatten returns the nodes of a valid graph as they would be stored, without states.
+func flatten(s *schema.Submission) []schema.NodeStatus {
 	draft := record.NewGraphDraft(s, record.Arrival{})
 	nodes := make([]schema.NodeStatus, len(draft.Nodes))
 	for i := range nodes {

@@ -1,4 +1,5 @@
-// Package cli is the taskweir command.
+// Package cli is the taskweir command. It owns the subcommands and their flags, and starts and stops the parts
+// that each of them runs.
 //
 // Each command has a file and a line in [app.root]. A flag is declared once,
 // beside its use; package config makes it a variable and a config key, and a

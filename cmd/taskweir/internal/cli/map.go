@@ -53,8 +53,8 @@ type mapFlags struct {
 	ordered bool
 }
 
-// A recordArgs goes through a map as its value, and comes out with its line. A
-// bad one cannot be encoded, and so fails alone and in its place.
+// A recordArgs is encoded as the record's value, and keeps the line number for the report. Encoding a bad
+// record fails, so only that record fails, at its place in the output.
 type recordArgs input.Record
 
 func (r recordArgs) MarshalJSON() ([]byte, error) { return r.Value, r.Err }

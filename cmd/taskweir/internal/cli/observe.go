@@ -20,8 +20,8 @@ import (
 	"github.com/taskweir/taskweir/worker/tracing"
 )
 
-// flushPatience is how long a command that ends waits for a collector to take its last spans.
-const flushPatience = 2 * time.Second
+// flushTimeout is how long a command that ends waits for a collector to take its last spans.
+const flushTimeout = 2 * time.Second
 
 // monitorFlags say where a service answers probes and scrapes, apart from the API.
 type monitorFlags struct{ listen string }
@@ -30,9 +30,9 @@ func (f *monitorFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.listen, "metrics", "", "serve only /healthz, /readyz and /metrics on this `host:port`, without authentication")
 }
 
-// serveMonitor binds --metrics. It returns the part that serves it, and where, or
-// neither without the flag.
-func (a *app) serveMonitor(f monitorFlags, monitor *httpapi.Monitor) (parts []part, facts []slog.Attr, free func(), err error) {
+// serveMonitor binds --metrics. It returns the part that serves it and a log attribute with its URL. Without
+// the flag it returns neither.
+func (a *app) serveMonitor(f monitorFlags, monitor *httpapi.Monitor) (parts []part, attrs []slog.Attr, closeMonitor func(), err error) {
 	if f.listen == "" {
 		return nil, nil, func() {}, nil
 	}
@@ -60,7 +60,7 @@ func (a *app) openTracing(ctx context.Context, f traceFlags) (_ trace.TracerProv
 	warn := func(err error) { a.logger.Warn("cannot send spans", "error", err) }
 	otel.SetErrorHandler(otel.ErrorHandlerFunc(warn))
 	return provider, func() {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushPatience)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
 		defer cancel()
 		if err := provider.Shutdown(ctx); err != nil {
 			warn(err)

@@ -39,11 +39,11 @@ func runParts(ctx context.Context, parts ...part) error {
 	return err
 }
 
-// runService is runParts for a command that runs until it is signaled. It logs
-// the one "ready" line that scripts wait for, with facts.
-func (a *app) runService(ctx context.Context, parts []part, facts ...slog.Attr) error {
+// runService is runParts for a command that runs until it is signaled. It logs the one "ready" line that
+// scripts wait for, with attrs.
+func (a *app) runService(ctx context.Context, parts []part, attrs ...slog.Attr) error {
 	announce := func(ctx context.Context) error {
-		a.logger.LogAttrs(ctx, slog.LevelInfo, "ready", append(facts, slog.String("namespace", a.namespace.String()))...)
+		a.logger.LogAttrs(ctx, slog.LevelInfo, "ready", append(attrs, slog.String("namespace", a.namespace.String()))...)
 		<-ctx.Done()
 		a.logger.Info("stopping; a second signal exits at once")
 		return nil

@@ -45,7 +45,7 @@ or CSV. The records are the args of TYPE or, without a TYPE, whole submissions.`
   taskweir submit --file tasks.jsonl`,
 		PreRunE: func(cmd *cobra.Command, args []string) (err error) {
 			if cmd.Flags().Changed("id") && f.fields.ID == "" {
-				// Making one up would silently lose the protection against duplicates.
+				// A generated id would silently lose the protection against duplicates.
 				return errors.New("--id must not be empty")
 			}
 			if f.fields.Requires, err = parseRequires(f.requires); err != nil {

@@ -12,8 +12,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A batch of submit --file ends at either of these, so a file of any size takes
-// the same memory.
+// A batch of submit --file ends at either of these limits, so memory does not grow with the file.
 const (
 	batchRecords = 1024
 	batchBytes   = 1 << 20
@@ -33,7 +32,8 @@ var submissionKinds = map[string]input.Kind{
 type fileSubmitter struct {
 	client *client.Client
 	run    *fileRun
-	// shared has the flags. With a type, records are args; without, submissions.
+	// shared holds the fields that flags set. If it has a type, records are args; otherwise they are
+	// submissions.
 	shared schema.Submission
 	wait   bool
 }

@@ -54,8 +54,8 @@ func (a *app) wait(ctx context.Context, c *client.Client, id string, f waitFlags
 // explainAfter is how long a wait stays silent.
 const explainAfter = 2 * time.Second
 
-// explainWait says once if the task waits for something that will not come by itself,
-// as after a mistyped type.
+// explainWait logs one warning if the task cannot start until someone acts, for example because its type is
+// mistyped and no worker handles it.
 func (a *app) explainWait(ctx context.Context, c *client.Client, id string) {
 	select {
 	case <-time.After(explainAfter):

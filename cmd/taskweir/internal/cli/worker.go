@@ -117,17 +117,17 @@ func (a *app) runWorker(ctx context.Context, nc *nats.Conn, w *worker.Worker, f 
 	}
 	defer flush()
 	monitor := httpapi.NewMonitor()
-	monitoring, where, free, err := a.serveMonitor(f.monitor, monitor)
+	monitoring, monitorAttrs, closeMonitor, err := a.serveMonitor(f.monitor, monitor)
 	if err != nil {
 		return err
 	}
-	defer free()
+	defer closeMonitor()
 	if monitoring != nil {
 		monitor.Check(func(context.Context) error { return w.Ready() })
 		monitor.Collect(metrics.Instrument(w))
 	}
-	facts := []slog.Attr{slog.String("nats", withoutSecrets(nc.ConnectedUrl())), slog.Int("concurrency", f.config.Concurrency)}
-	return a.runService(ctx, append(monitoring, watchConnection(nc), w.Run), append(facts, where...)...)
+	attrs := []slog.Attr{slog.String("nats", withoutSecrets(nc.ConnectedUrl())), slog.Int("concurrency", f.config.Concurrency)}
+	return a.runService(ctx, append(monitoring, watchConnection(nc), w.Run), append(attrs, monitorAttrs...)...)
 }
 
 func (a *app) newWorker(nc *nats.Conn, cfg worker.Config) (*worker.Worker, error) {

@@ -30,8 +30,8 @@ func Variable(flag string) string {
 // that is set, and otherwise from the config file. The file may hold any of the
 // keys in known, so that one file can serve commands with different flags.
 //
-// Variables that match no flag are left alone. Handlers' own, and those that
-// Kubernetes makes for a service named taskweir, share the prefix.
+// Variables that match no flag are ignored. The variables for handlers have the same prefix, and so do those
+// that Kubernetes makes for a service named taskweir.
 func Apply(flags *pflag.FlagSet, known []string, lookupEnv func(string) (string, bool)) error {
 	var errs []error
 	flags.VisitAll(func(flag *pflag.Flag) {

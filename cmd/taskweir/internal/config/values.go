@@ -30,8 +30,8 @@ func Size(target *int64, initial int64) pflag.Value {
 	return &positive[int64]{target, "size", `a size above zero, such as "500MB" or "8GiB"`, parseSize, formatSize}
 }
 
-// A positive is for settings whose zero means "the default" to the library.
-// Someone who types 0 means something else, and is told so.
+// A positive is a flag value that refuses zero. The library reads zero as "the default", which is not what a
+// user means by 0.
 type positive[T ~int | ~int64] struct {
 	target *T
 	kind   string

@@ -13,8 +13,8 @@ import (
 //go:embed index.html static
 var files embed.FS
 
-// policy lets the page run its own files and call its own server, and nothing
-// else. With no trusted type to be had, no script can turn text into markup.
+// policy lets the page run its own files and call its own server, and nothing else. It allows no Trusted Types
+// policy, so no script can turn text into markup.
 const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
 

@@ -23,7 +23,7 @@ type api struct {
 	nc        *nats.Conn
 	namespace schema.Namespace
 	waiting   *semaphore.Weighted // a unit for each request that waits for tasks
-	life      context.Context     // ends when the server begins to stop
+	serverCtx context.Context     // ends when the server begins to stop
 }
 
 func (a api) submit(w http.ResponseWriter, r *http.Request) {
@@ -40,7 +40,7 @@ func (a api) submit(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Location", "/v1/tasks/"+url.PathEscape(ids[0]))
 	status, err := a.client.Get(r.Context(), ids[0])
 	if err != nil {
-		// The task is stored and will run. An error would invite a second copy.
+		// The task is stored and will run. After an error, the client would submit it again.
 		reply(w, http.StatusAccepted, schema.Status{ID: ids[0], Type: submission.Type, State: schema.StateQueued})
 		return
 	}
@@ -68,8 +68,8 @@ func readSubmission(w http.ResponseWriter, r *http.Request) (s schema.Submission
 	return s, s.Validate()
 }
 
-// fail answers as the NATS API does. An error without a code is about the way
-// to the coordinators, not about the request.
+// fail answers as the NATS API does. An error without a code means that no coordinator could be reached, not
+// that the request is wrong.
 func fail(w http.ResponseWriter, err error) {
 	coded, ok := errors.AsType[*schema.Error](err)
 	if !ok {

@@ -19,11 +19,11 @@ import (
 )
 
 const (
-	// answerTimeout is for a coordinator that has died holding the request.
+	// answerTimeout ends a request whose coordinator has died before it answered.
 	answerTimeout = 12 * time.Second
-	// A request that nobody heard is sent again, to bridge a coordinator's start.
-	unheardTries = 10
-	unheardPause = 100 * time.Millisecond
+	// A request that has no responders is sent again, as a coordinator may be starting.
+	noResponderTries = 10
+	noResponderPause = 100 * time.Millisecond
 
 	maxWait = 10 * time.Minute
 	// maxWaiting leaves connections for requests that are answered at once.
@@ -95,7 +95,7 @@ func fieldOf(name, text string) (json.RawMessage, error) {
 }
 
 func (a api) forward(w http.ResponseWriter, r *http.Request, op schema.Operation, body []byte) {
-	ctx, done, err := a.hold(w, r, waitOf(op, body))
+	ctx, done, err := a.beginWait(w, r, waitOf(op, body))
 	if err != nil {
 		fail(w, err)
 		return
@@ -121,9 +121,9 @@ func waitOf(op schema.Operation, body []byte) time.Duration {
 	return min(max(time.Duration(request.Wait), 0), maxWait)
 }
 
-// hold returns the context of a request that may wait for tasks. One that does
-// is counted, and ends when the server stops.
-func (a api) hold(w http.ResponseWriter, r *http.Request, wait time.Duration) (ctx context.Context, done func(), err error) {
+// beginWait returns the context of a request. If wait is not zero, the request counts towards maxWaiting, and
+// ends when the server stops.
+func (a api) beginWait(w http.ResponseWriter, r *http.Request, wait time.Duration) (ctx context.Context, done func(), err error) {
 	if wait > 0 && !a.waiting.TryAcquire(1) {
 		return nil, nil, schema.Errorf(schema.CodeUnavailable, "%d requests are waiting already; follow many tasks with one watch", maxWaiting)
 	}
@@ -133,12 +133,12 @@ func (a api) hold(w http.ResponseWriter, r *http.Request, wait time.Duration) (c
 	}
 	// It fails only on a connection that is gone.
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(wait + writeTimeout))
-	unhook := context.AfterFunc(a.life, cancel)
-	return ctx, func() { unhook(); cancel(); a.waiting.Release(1) }, nil
+	stop := context.AfterFunc(a.serverCtx, cancel)
+	return ctx, func() { stop(); cancel(); a.waiting.Release(1) }, nil
 }
 
-// request returns a coordinator's answer, or its refusal as an error. What may
-// have been heard is never sent again: only the caller knows if that is safe.
+// request returns a coordinator's answer, or its refusal as an error. A request that may have reached a
+// coordinator is never sent again: only the caller knows if that is safe.
 func (a api) request(ctx context.Context, op schema.Operation, body []byte) (json.RawMessage, error) {
 	msg, err := a.send(ctx, op, body)
 	switch {
@@ -174,11 +174,11 @@ func (a api) send(ctx context.Context, op schema.Operation, body []byte) (*nats.
 	}
 	for try := 1; a.nc.IsConnected(); try++ {
 		msg, err := a.nc.RequestMsgWithContext(ctx, request)
-		if !errors.Is(err, nats.ErrNoResponders) || try == unheardTries {
+		if !errors.Is(err, nats.ErrNoResponders) || try == noResponderTries {
 			return msg, err
 		}
 		select {
-		case <-time.After(unheardPause):
+		case <-time.After(noResponderPause):
 		case <-ctx.Done():
 			return nil, err
 		}

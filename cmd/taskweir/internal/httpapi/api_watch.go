@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// catchUpEvery is how long a watch trusts that no event was lost.
+	// catchUpEvery is how often a watch asks for the current statuses, in case events were lost.
 	catchUpEvery = 10 * time.Second
 	// Events for a slow reader are dropped beyond these limits, until it catches up.
 	maxPendingEvents = 4096
@@ -31,7 +31,7 @@ type watcher struct {
 }
 
 func (a api) watch(w http.ResponseWriter, r *http.Request) {
-	ctx, done, err := a.hold(w, r, maxWait)
+	ctx, done, err := a.beginWait(w, r, maxWait)
 	if err != nil {
 		fail(w, err)
 		return
@@ -49,7 +49,7 @@ func (a api) watch(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	setHeaders(w, "application/x-ndjson")
-	// The status is sent by now. A client learns of an error by tasks that are not final.
+	// The HTTP status is already sent, so an error just ends the stream before all tasks are final.
 	for err = watch.write(first); err == nil; {
 		if err = watch.relay(ctx); err != nil || len(watch.request.IDs) == 0 {
 			return

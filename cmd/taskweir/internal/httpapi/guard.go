@@ -10,8 +10,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// publicPaths are for probes and scrapers, which call by whatever name they have,
-// and learn nothing about any one task.
+// publicPaths need no token or known host name. Probes and scrapers use any name for the server, and these
+// paths show nothing about a single task.
 var publicPaths = []string{"/healthz", "/readyz", "/metrics"}
 
 // protect goes around all routes at once, so that a new one cannot be left out.
@@ -54,8 +54,8 @@ func followsLink(r *http.Request) bool {
 	return isRead(r) && r.URL.Path == "/" && r.Header.Get("Sec-Fetch-Dest") == "document"
 }
 
-// knownHost stops a site that points its own name at this server, which makes
-// its requests same-origin. That takes a name, so every IP address is safe.
+// knownHost stops DNS rebinding, in which a site points its own name at this server to make its requests
+// same-origin. The attack needs a name, so every IP address is safe.
 func knownHost(hosts []string, hostPort string) bool {
 	host := (&url.URL{Host: hostPort}).Hostname()
 	if _, err := netip.ParseAddr(host); err == nil {

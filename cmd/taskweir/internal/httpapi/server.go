@@ -102,7 +102,7 @@ func (s *Server) Run(ctx context.Context, nc *nats.Conn, cfg client.Config) erro
 		return err
 	}
 	defer c.Close()
-	a := api{client: c, nc: nc, namespace: cfg.Namespace, waiting: semaphore.NewWeighted(maxWaiting), life: ctx}
+	a := api{client: c, nc: nc, namespace: cfg.Namespace, waiting: semaphore.NewWeighted(maxWaiting), serverCtx: ctx}
 	return s.serve(ctx, s.protect(continueTrace(s.routes(a))))
 }
 

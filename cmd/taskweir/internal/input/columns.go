@@ -12,8 +12,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// A Kind says which JSON values the cells of a CSV column become. A header gives
-// it after a colon, as in "zip:string". Without one, a cell's look decides.
+// A Kind says which JSON values the cells of a CSV column become. A header gives it after a colon, as in
+// "zip:string". Without one, the type is inferred from the cells.
 type Kind string
 
 // The kinds of columns.
@@ -34,8 +34,8 @@ var (
 type column struct {
 	name string
 	kind Kind
-	// look is what the first value of a column without a kind was taken for.
-	look string
+	// inferred is the type of the first value in a column that has no kind.
+	inferred string
 }
 
 // A header turns rows into JSON objects.
@@ -123,23 +123,23 @@ func (h *header) value(c *column, cell string) (string, error) {
 	}
 }
 
-// guess goes by the look of a cell, which must be that of the cells above it:
-// else the codes 12345 and 01234 would silently differ in type.
+// guess infers the type of a cell, which must match the cells above it. Otherwise the codes 12345 and 01234
+// would silently differ in type.
 func (c *column) guess(text string) (string, error) {
 	const fix = "add :number or :string to the column's name"
-	var value, look string
+	var value, inferred string
 	switch {
 	case plainNumber.MatchString(text):
-		value, look = text, "a number"
+		value, inferred = text, "a number"
 	case strings.EqualFold(text, "true"), strings.EqualFold(text, "false"):
-		value, look = strings.ToLower(text), "a boolean"
+		value, inferred = strings.ToLower(text), "a boolean"
 	case localNumber.MatchString(text):
 		return "", fmt.Errorf("%.40q may be a number or text; %s", text, fix)
 	default:
-		value, look = quote(text), "text"
+		value, inferred = quote(text), "text"
 	}
-	if c.look = cmp.Or(c.look, look); c.look != look {
-		return "", fmt.Errorf("%.40q looks like %s, and the column's first value like %s; mend it, or %s", text, look, c.look, fix)
+	if c.inferred = cmp.Or(c.inferred, inferred); c.inferred != inferred {
+		return "", fmt.Errorf("%.40q looks like %s, and the column's first value like %s; mend it, or %s", text, inferred, c.inferred, fix)
 	}
 	return value, nil
 }

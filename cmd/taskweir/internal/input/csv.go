@@ -19,14 +19,14 @@ func readCSV(src *source, opts Options, yield func(Record) bool) {
 		yield(last(src.line, err))
 		return
 	}
-	meter := &meter{r: src}
-	rows := csv.NewReader(meter)
+	limiter := &recordLimiter{r: src}
+	rows := csv.NewReader(limiter)
 	rows.Comma, rows.FieldsPerRecord = delimiter, -1
 	rows.TrimLeadingSpace = !isBlank(delimiter) // or it would swallow empty cells
 	var head *header
 	for above, line := src.line-1, src.line-1; ; {
 		cells, err := rows.Read()
-		meter.bytes = 0
+		limiter.bytes = 0
 		if err != nil {
 			if !errors.Is(err, io.EOF) {
 				yield(brokenRow(err, above, line+1))

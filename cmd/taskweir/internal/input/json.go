@@ -28,7 +28,7 @@ func readLines(src *source, yield func(Record) bool) {
 			yield(last(line, err))
 			return
 		case string(text) == "{", string(text) == "[":
-			// Some of the lines inside would pass for records.
+			// Stop here: lines inside the broken value could be mistaken for records.
 			yield(last(line, errors.New("a value goes on over several lines; put each on one line, or all in one array")))
 			return
 		case len(text) > 0:
@@ -56,12 +56,12 @@ func checkJSON(text []byte) error {
 // An arrayReader reads the values of one JSON array, and knows their lines.
 type arrayReader struct {
 	*jsontext.Decoder
-	meter *meter
+	limiter *recordLimiter
 }
 
 func readArray(src *source, yield func(Record) bool) {
-	a := arrayReader{meter: &meter{r: src, lines: src.line}}
-	a.Decoder = jsontext.NewDecoder(a.meter, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	a := arrayReader{limiter: &recordLimiter{r: src, lines: src.line}}
+	a.Decoder = jsontext.NewDecoder(a.limiter, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 	if token, err := a.ReadToken(); err != nil || token.Kind() != '[' {
 		yield(last(src.line, errors.New("a JSON array must start with [")))
 		return
@@ -72,7 +72,7 @@ func readArray(src *source, yield func(Record) bool) {
 			yield(a.failure(err))
 			return
 		}
-		a.meter.bytes = 0
+		a.limiter.bytes = 0
 		if !yield(checked(a.lineAt(0)-bytes.Count(value, newline), bytes.Clone(value))) {
 			return
 		}
@@ -87,7 +87,7 @@ func readArray(src *source, yield func(Record) bool) {
 // lineAt returns the line of the byte that is offset ahead of the decoder.
 func (a arrayReader) lineAt(offset int64) int {
 	unread := a.UnreadBuffer()
-	return a.meter.lines - bytes.Count(unread[min(max(offset, 0), int64(len(unread))):], newline)
+	return a.limiter.lines - bytes.Count(unread[min(max(offset, 0), int64(len(unread))):], newline)
 }
 
 func (a arrayReader) failure(err error) Record {

@@ -10,7 +10,7 @@ import (
 	"unicode"
 )
 
-// maxLineBytes is more than any record that is small enough needs.
+// maxLineBytes is enough for any record within the size limit.
 const maxLineBytes = 1 << 20
 
 var newline = []byte("\n")
@@ -93,15 +93,15 @@ func (s *source) hasTextAfter(offset int) bool {
 	}
 }
 
-// A meter stands before a parser that would buffer a record of any size. It
-// counts the lines that pass, and fails if one record takes far too much.
-type meter struct {
+// A recordLimiter is a reader for a parser that would buffer a record of any size. It counts lines, and fails
+// if one record is far too large.
+type recordLimiter struct {
 	r     io.Reader
 	lines int
 	bytes int // since the last record; the parser's user sets it back
 }
 
-func (m *meter) Read(p []byte) (int, error) {
+func (m *recordLimiter) Read(p []byte) (int, error) {
 	if m.bytes > 4*maxLineBytes { // parsers read ahead by up to twice what they need
 		return 0, errTooLarge
 	}

@@ -16,8 +16,8 @@ import (
 // bom is the byte-order mark, once it is decoded.
 const bom = "\ufeff"
 
-// decode returns r as UTF-8. What the file marks wins over the name. Bytes that
-// should be UTF-8 and are not stay as they are, so that their line can be named.
+// decode returns r as UTF-8. A byte-order mark wins over the named encoding. Invalid UTF-8 stays as it is, so
+// that an error can name its line.
 func decode(r io.Reader, name string) (io.Reader, error) {
 	buffered := bufio.NewReader(r)
 	head, err := buffered.Peek(2) // no more, which a slow pipe may not have yet
@@ -62,8 +62,8 @@ func namedEncoding(name string) (encoding.Encoding, error) {
 	return named, nil
 }
 
-// lineEnds turns CRLF and a lone CR into LF. It also repeats the first error,
-// which a look ahead would otherwise use up.
+// lineEnds turns CRLF and a lone CR into LF. It also repeats the first error, which would otherwise be lost in
+// a Peek.
 type lineEnds struct {
 	r       io.Reader
 	afterCR bool

@@ -104,7 +104,7 @@ func (w *jsonWriter) value(n *yaml.Node, at place, depth int) (err error) {
 	return err
 }
 
-// members writes those of a mapping that are not yet written, and then those that it merges in.
+// members writes a mapping's own members and then the merged ones. It skips names already written.
 func (w *jsonWriter) members(mapping *yaml.Node, at place, depth int, written map[string]bool) error {
 	var merged []*yaml.Node
 	own := map[string]bool{}

@@ -15,7 +15,7 @@ import (
 const (
 	// MaxTasks bounds the memory for latencies, which take 8 bytes each.
 	MaxTasks = 10_000_000
-	// workerGrace is for a worker that has only just started.
+	// workerGrace is how long to wait for a worker that has only just started.
 	workerGrace = 3 * time.Second
 	workerPoll  = 20 * time.Millisecond
 )

@@ -38,8 +38,7 @@ func (p *Progress) SetTotal(total int) {
 	p.total = total
 }
 
-// Count counts one task and calls report. If that prints to the terminal, the
-// bar makes way.
+// Count counts one task and calls report. If report prints to the terminal, the bar is erased first.
 func (p *Progress) Count(failed, prints bool, report func() error) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
