@@ -7,7 +7,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A task becomes a flow by its first outcome with a [Move]. Each later hand-out is
+// A task becomes a flow by its first outcome with a [Move]. Each later dispatch is
 // for one step, and has a [Flow] and null for args.
 
 // MaxChildrenBytes limits the Children of a [Move]. It leaves room in a message for the rest.

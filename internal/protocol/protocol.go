@@ -49,9 +49,9 @@ func PushSubject(ns schema.Namespace, session string) string {
 // The message is empty.
 func RollCallSubject(ns schema.Namespace) string { return ns.String() + ".worker.rollcall" }
 
-// A Sync is all that a worker has to say. A worker has one in flight at most.
-// When it gets no reply, or an error, it says the same things again, and any
-// that are new, under a higher Seq.
+// A Sync carries everything that a worker reports. A worker has at most one in
+// flight. After an error or no reply, it sends the same content again, with
+// anything new, under a higher Seq.
 type Sync struct {
 	Version int `json:"version"`
 	// Session is made of letters, digits, '_' and '-'.
@@ -155,7 +155,7 @@ type SyncReply struct {
 	Stop []string `json:"stop,omitzero"`
 }
 
-// A Push is a batch of tasks, or an order to stop some.
+// A Push is a batch of tasks, or a request to stop some.
 //
 // A batch comes as a request. The worker answers it with an empty message, and
 // flushes that, before it starts any of the tasks: from then on its death costs
@@ -172,7 +172,7 @@ type Push struct {
 
 // A Task is one attempt for a worker to run.
 type Task struct {
-	// Lease is an opaque token, unique to this hand-out.
+	// Lease is an opaque token, unique to this dispatch.
 	Lease   string          `json:"lease"`
 	ID      string          `json:"id"`
 	Type    string          `json:"type"`

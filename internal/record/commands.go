@@ -7,70 +7,70 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// An Command is what a node should be, by one version of its graph.
+// A Command tells a node which state it should have, according to one version of its graph.
 type Command struct {
 	Number int
 	end    End
 	// ready says that an open node has nothing left to wait for.
 	ready bool
-	// cause is the path of the node to blame for an end.
+	// cause is the path of the failed or canceled node that caused the end.
 	cause string
 }
 
-// Stops reports whether the order may end a task that runs.
-func (o Command) Stops() bool { return o.end == stopped }
+// Stops reports whether the command may end a task that runs.
+func (c Command) Stops() bool { return c.end == stopped }
 
-// Commands returns what follows from a graph's marks: an order for each node whose
-// mark is not what it should be, and for each that the news may have made ready.
-// The most urgent come first.
-func (p *Plan) Commands(marks []NodeState, news []NodeUpdate) (orders []Command) {
-	woken := map[int]bool{}
-	for _, n := range news {
-		if n.Number >= len(marks) {
+// Commands returns a command for each node whose state is not what it should be,
+// and for each node that the updates may have made ready. The most urgent come
+// first.
+func (p *Plan) Commands(states []NodeState, updates []NodeUpdate) (commands []Command) {
+	touched := map[int]bool{}
+	for _, n := range updates {
+		if n.Number >= len(states) {
 			continue
 		}
-		if woken[n.Number] = true; marks[n.Number].end() == completed {
+		if touched[n.Number] = true; states[n.Number].end() == completed {
 			for _, next := range p.Nodes[n.Number].Awaited {
-				woken[next] = true
+				touched[next] = true
 			}
 		}
 	}
-	ends := p.ends(marks)
+	ends := p.ends(states)
 	var numbers []int
 	for i, end := range ends {
-		if end != marks[i].end() {
+		if end != states[i].end() {
 			numbers = append(numbers, i)
-			delete(woken, i)
+			delete(touched, i)
 		}
 	}
-	for i := range woken {
-		if ends[i] == open && p.ready(marks, i) {
+	for i := range touched {
+		if ends[i] == open && p.ready(states, i) {
 			numbers = append(numbers, i)
 		}
 	}
 	p.sortByRank(numbers)
 	for _, i := range numbers {
-		order := Command{Number: i, end: ends[i], ready: p.ready(marks, i)}
-		if other := p.blame(ends, i); other >= 0 {
-			order.cause = p.Nodes[other].Path
+		command := Command{Number: i, end: ends[i], ready: p.ready(states, i)}
+		if other := p.failedDependency(ends, i); other >= 0 {
+			command.cause = p.Nodes[other].Path
 		}
-		orders = append(orders, order)
+		commands = append(commands, command)
 	}
-	return orders
+	return commands
 }
 
 func (p *Plan) sortByRank(numbers []int) {
 	slices.SortFunc(numbers, func(a, b int) int { return cmp.Compare(p.Nodes[a].Rank, p.Nodes[b].Rank) })
 }
 
-func (p *Plan) ready(marks []NodeState, i int) bool {
-	return !p.Nodes[i].Inner && !slices.ContainsFunc(p.Nodes[i].WaitsFor, func(other int) bool { return marks[other].end() != completed })
+func (p *Plan) ready(states []NodeState, i int) bool {
+	return !p.Nodes[i].Inner && !slices.ContainsFunc(p.Nodes[i].WaitsFor, func(other int) bool { return states[other].end() != completed })
 }
 
 // Lacking returns the paths of the nodes that node i waits for and that have not completed.
-func (p *Plan) Lacking(marks []NodeState, i int) (paths []string) {
+func (p *Plan) Lacking(states []NodeState, i int) (paths []string) {
 	for _, other := range p.Nodes[i].WaitsFor {
-		if marks[other].end() != completed {
+		if states[other].end() != completed {
 			paths = append(paths, p.Nodes[other].Path)
 		}
 	}
@@ -78,9 +78,9 @@ func (p *Plan) Lacking(marks []NodeState, i int) (paths []string) {
 }
 
 // Ready lists up to most nodes that have not ended and wait for no other.
-func (p *Plan) Ready(marks []NodeState, most int) (numbers []int) {
+func (p *Plan) Ready(states []NodeState, most int) (numbers []int) {
 	for i := range p.Nodes {
-		if marks[i].end() == open && p.ready(marks, i) {
+		if states[i].end() == open && p.ready(states, i) {
 			numbers = append(numbers, i)
 		}
 	}
@@ -89,35 +89,35 @@ func (p *Plan) Ready(marks []NodeState, most int) (numbers []int) {
 }
 
 // settled reports whether every node has ended as it should.
-func (p *Plan) settled(marks []NodeState) bool {
-	return slices.EqualFunc(p.ends(marks), marks, func(end End, mark NodeState) bool { return end != open && end == mark.end() })
+func (p *Plan) settled(states []NodeState) bool {
+	return slices.EqualFunc(p.ends(states), states, func(end End, state NodeState) bool { return end != open && end == state.end() })
 }
 
 // ends returns how each node should have ended by now.
-func (p *Plan) ends(marks []NodeState) []End {
+func (p *Plan) ends(states []NodeState) []End {
 	stopping := false
-	for i := 0; p.Stop && !stopping && i < len(marks); i++ {
-		stopping = marks[i].end() == failed && !p.Nodes[i].Inner
+	for i := 0; p.Stop && !stopping && i < len(states); i++ {
+		stopping = states[i].end() == failed && !p.Nodes[i].Inner
 	}
-	ends := make([]End, len(marks))
+	ends := make([]End, len(states))
 	for i := range ends {
-		own := marks[i].end()
+		current := states[i].end()
 		switch {
 		case p.Nodes[i].Inner:
-			ends[i] = p.endOfInner(marks, ends, i)
-		case own != open && !own.derived():
-			ends[i] = own
-		case p.blame(ends, i) >= 0:
-			ends[i] = cmp.Or(own, blocked) // one final state never gives way to another
+			ends[i] = p.endOfInner(states, ends, i)
+		case current != open && !current.derived():
+			ends[i] = current
+		case p.failedDependency(ends, i) >= 0:
+			ends[i] = cmp.Or(current, blocked) // a final state is never replaced by another
 		case stopping:
-			ends[i] = cmp.Or(own, stopped)
+			ends[i] = cmp.Or(current, stopped)
 		}
 	}
 	return ends
 }
 
-// blame returns a node that i waits for and that has failed or been canceled, or -1.
-func (p *Plan) blame(ends []End, i int) int {
+// failedDependency returns a node that i waits for and that has failed or been canceled, or -1.
+func (p *Plan) failedDependency(ends []End, i int) int {
 	for _, other := range p.Nodes[i].WaitsFor {
 		if end := ends[other]; end == failed || end == blocked || end == canceled && !p.Nodes[i].Inner {
 			return other
@@ -126,12 +126,12 @@ func (p *Plan) blame(ends []End, i int) int {
 	return -1
 }
 
-// endOfInner waits for the marks of an inner graph's nodes, as a node that should
-// be stopped may yet end otherwise.
-func (p *Plan) endOfInner(marks []NodeState, ends []End, i int) End {
+// endOfInner returns how an inner graph should end. It waits until all its nodes
+// have reported, because a node that is told to stop may still complete or fail.
+func (p *Plan) endOfInner(states []NodeState, ends []End, i int) End {
 	var seen [1 << endBits]bool
 	for _, other := range p.Nodes[i].WaitsFor {
-		if ends[other] == open || ends[other] != marks[other].end() {
+		if ends[other] == open || ends[other] != states[other].end() {
 			return open
 		}
 		seen[ends[other]] = true
@@ -147,17 +147,17 @@ func (p *Plan) endOfInner(marks []NodeState, ends []End, i int) End {
 	return completed
 }
 
-// ApplyCommand returns what a node becomes by an order of graph, or nil if it stays. The
-// node may be nil, and may have moved on since the graph last heard of it.
-func (r *Record) ApplyCommand(graph *Record, order Command, now Time) *Record {
-	if r == nil || r.Origin != graph.Origin || r.Number != order.Number || graph.Revision < r.Seen {
+// ApplyCommand returns the node as changed by a command of graph, or nil if nothing
+// changes. The node may be nil, and may have changed since its last update to the graph.
+func (r *Record) ApplyCommand(graph *Record, command Command, now Time) *Record {
+	if r == nil || r.Origin != graph.Origin || r.Number != command.Number || graph.Revision < r.Seen {
 		return nil
 	}
-	own, state := r.end(), r.Tasks[0].State
-	reopens := own != open && order.end == open && (own.derived() || r.Kind == InnerGraph)
+	current, state := r.end(), r.Tasks[0].State
+	reopens := current != open && command.end == open && (current.derived() || r.Kind == InnerGraph)
 	switch {
-	case own == open && order.end != open, own == open && order.ready && state == Waiting, reopens:
-	case r.Kind == InnerGraph && own != order.end: // a retry was quicker than its news
+	case current == open && command.end != open, current == open && command.ready && state == Waiting, reopens:
+	case r.Kind == InnerGraph && current != command.end: // a retry overtook the update
 		reopens = true
 	default:
 		return nil
@@ -166,22 +166,22 @@ func (r *Record) ApplyCommand(graph *Record, order Command, now Time) *Record {
 	if next.Seen = graph.Revision; reopens {
 		next.reopen()
 	}
-	switch next.Derived = order.end.derived(); order.end {
+	switch next.Derived = command.end.derived(); command.end {
 	case open:
-		if order.ready {
+		if command.ready {
 			next.release(0, now)
 		}
 	case completed:
 		next.Tasks[0] = Task{State: Completed, Last: Attempt{Finished: now}}
 	case failed, blocked:
-		next.Tasks[0].fail(Attempt{Finished: now}, schema.Errorf(schema.CodeDependencyFailed, "node %q did not complete", order.cause))
+		next.Tasks[0].fail(Attempt{Finished: now}, schema.Errorf(schema.CodeDependencyFailed, "node %q did not complete", command.cause))
 	case canceled, stopped:
 		next.Cancel(0, Attempt{Finished: now})
 	}
 	return next
 }
 
-// reopen makes a final node wait for its graph's orders again.
+// reopen makes a final node wait for its graph's commands again.
 func (r *Record) reopen() {
 	task := &r.Tasks[0]
 	r.LastGeneration, r.Reopened, r.Derived = r.LastGeneration+1, true, false

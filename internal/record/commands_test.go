@@ -10,8 +10,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A graphWorld runs a graph as coordinators would that overtake each other: news
-// and orders wait in pools, from which they are taken in any order, some twice.
+// A graphWorld runs a graph like coordinators that overtake each other: updates
+// and commands are delivered in any order, and some twice.
 type graphWorld struct {
 	*rapid.T
 	plan    *record.Plan
@@ -42,13 +42,13 @@ func (w *graphWorld) write(node *record.Record) {
 		w.Fatalf("%s changed after it was final", node.ID)
 	}
 	w.nodes[node.Number] = node
-	if news, ok := node.NodeUpdate(); ok {
-		w.pending = append(w.pending, func() { w.tell(news) })
+	if update, ok := node.NodeUpdate(); ok {
+		w.pending = append(w.pending, func() { w.tell(update) })
 	}
 }
 
-func (w *graphWorld) tell(news record.NodeUpdate) {
-	if next := w.graph.Clone(); next.ApplyUpdates(w.plan, []record.NodeUpdate{news}, 1) {
+func (w *graphWorld) tell(update record.NodeUpdate) {
+	if next := w.graph.Clone(); next.ApplyUpdates(w.plan, []record.NodeUpdate{update}, 1) {
 		if !w.retried && w.graph.Final() {
 			w.Fatalf("the graph changed after it was final")
 		}
@@ -56,9 +56,9 @@ func (w *graphWorld) tell(news record.NodeUpdate) {
 		w.graph = next
 	}
 	graph := w.graph
-	for _, order := range w.plan.Commands(graph.NodeStates, []record.NodeUpdate{news}) {
+	for _, command := range w.plan.Commands(graph.NodeStates, []record.NodeUpdate{update}) {
 		w.pending = append(w.pending, func() {
-			if next := w.nodes[order.Number].ApplyCommand(graph, order, 1); next != nil {
+			if next := w.nodes[command.Number].ApplyCommand(graph, command, 1); next != nil {
 				w.write(next)
 			}
 		})

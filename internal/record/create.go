@@ -47,8 +47,8 @@ func NewPage(sub *schema.Submission, arrival Arrival, number int) *Record {
 	return r
 }
 
-// NewRefused returns the record of an ill-formed submission. It takes from sub
-// its id, and whatever else can be trusted.
+// NewRefused returns the record of an ill-formed submission. It keeps the id of
+// sub, and its type and job if they are valid.
 func NewRefused(sub *schema.Submission, arrival Arrival, text []byte, cause *schema.Error) *Record {
 	r := &Record{Kind: Refused, ID: sub.ID, Origin: arrival.Origin, Submitted: arrival.At}
 	if schema.ValidateType(sub.Type) == nil {

@@ -47,7 +47,7 @@ func TestRefusedKeepsOnlyWhatCanBeTrusted(t *testing.T) {
 	equal(t, "state", r.Tasks[0].State, record.Failed)
 	equal(t, "error", lastError(t, r), *cause)
 	equal(t, "retryable", r.Retryable(), 0)
-	equal(t, "turns", r.GenerationsOf(r.All()), nil)
+	equal(t, "generations", r.GenerationsOf(r.All()), nil)
 
 	long := strings.Repeat("x", 1<<20)
 	r = record.NewRefused(&schema.Submission{ID: "a", Type: "a b", Job: long}, arrival, []byte(long), cause)

@@ -19,21 +19,21 @@ func Decode(data []byte) (*Record, error) {
 	}
 	var in reader
 	r := in.record(data[1:])
-	if in.malformed || !r.sound() {
+	if in.malformed || !r.wellFormed() {
 		return nil, errMalformed
 	}
 	return r, nil
 }
 
-// sound checks what the rules take for granted.
-func (r *Record) sound() bool {
+// wellFormed reports whether a decoded record has the shape that the rules assume.
+func (r *Record) wellFormed() bool {
 	if r.Kind == Alias {
 		return len(r.Tasks) == 0 && r.Number >= 0 && r.Number < PageSize
 	}
-	unexplained := func(t Task) bool {
+	inconsistent := func(t Task) bool {
 		return (t.State == Failed || t.Flow != nil && t.Flow.Suspended) && len(t.Failures) == 0 || t.State == Parked && t.Flow == nil
 	}
-	if len(r.Tasks) == 0 || len(r.Tasks) > PageSize || r.Number < 0 || slices.ContainsFunc(r.Tasks, unexplained) {
+	if len(r.Tasks) == 0 || len(r.Tasks) > PageSize || r.Number < 0 || slices.ContainsFunc(r.Tasks, inconsistent) {
 		return false
 	}
 	if r.Kind != Page && r.Kind != Pack && len(r.Tasks) != 1 {
@@ -90,7 +90,7 @@ func (in *reader) record(b []byte) *Record {
 		case 20:
 			r.Plan = in.value(f.data)
 		case 21:
-			r.NodeStates = in.marks(f.data)
+			r.NodeStates = in.nodeStates(f.data)
 		case 22:
 			r.Seen = f.value
 		case 23:

@@ -92,7 +92,7 @@ func TestFormatOneStaysReadable(t *testing.T) {
 	t.Parallel()
 	const stored = "\x01" + "\x12\x01a" + "\x20\x47\x28\x02" + "\x30\xf4\x03" + "\x38\x80\x94\xeb\xdc\x03" + // id, origin, order, time
 		"\x42\x0d\x0a\x01t\x10\x05\x30\x03\x38\x80\x94\xeb\xdc\x03" + // spec
-		"\x48\x01\x68\x01" + "\x72\x07\x10\x01\x32\x03\x0a\x011" // turns, count of tasks, task
+		"\x48\x01\x68\x01" + "\x72\x07\x10\x01\x32\x03\x0a\x011" // generations, count of tasks, task
 	equal(t, "record", decoded(t, []byte(stored)), single(3))
 	equal(t, "record with an unknown field", decoded(t, []byte(stored+"\xf8\x07\x01")), single(3))
 }
@@ -107,7 +107,7 @@ func TestANewerFormatIsRefusedByName(t *testing.T) {
 	}
 }
 
-func TestUnsoundRecordsAreRefused(t *testing.T) {
+func TestMalformedRecordsAreRefused(t *testing.T) {
 	t.Parallel()
 	whole := single(1).Append(nil)
 	cases := map[string][]byte{"empty": nil, "format zero": append([]byte{0}, whole[1:]...), "cut short": whole[:len(whole)-1]}
@@ -152,8 +152,8 @@ func FuzzDecode(f *testing.F) {
 		equal(t, "stored again", decoded(t, stored).Append(nil), stored)
 
 		r.Retry(r.Retryable(), 0)
-		for _, turn := range r.GenerationsOf(r.All()) {
-			for i := range r.Pending(turn.Ticket).Indexes() {
+		for _, generation := range r.GenerationsOf(r.All()) {
+			for i := range r.Pending(generation.Ticket).Indexes() {
 				r.FailAttempt(i, ran, boom, 0.5)
 			}
 		}

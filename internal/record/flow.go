@@ -13,9 +13,9 @@ import (
 
 // Bounds on what a flow keeps.
 const (
-	maxMail   = 16
-	maxTokens = 64
-	// A record of many tasks must fit in a message too.
+	maxMailbox = 16
+	maxTokens  = 64
+	// A flow that shares its record keeps less history, so that the record fits in a message.
 	maxHistory, maxSharedHistory = 1000, 100
 )
 
@@ -73,7 +73,7 @@ func (f *Flow) Next(args, vars, input []byte) *protocol.Flow {
 	}
 }
 
-// Untracked returns the transitions that are owed to the tracker.
+// Untracked returns the transitions that the tracker has not yet taken.
 func (f *Flow) Untracked() []Value {
 	if !f.Started() || f.Tracker == "" {
 		return nil
@@ -102,8 +102,8 @@ func (t *Task) editFlow() *Flow {
 	return f
 }
 
-// note adds to the history of a flow that is being edited.
-func (r *Record) note(index int, t schema.Transition, at Time) {
+// addTransition adds to the history of a flow that is being edited.
+func (r *Record) addTransition(index int, t schema.Transition, at Time) {
 	f, most := r.Tasks[index].Flow, maxHistory
 	if len(r.Tasks) > 1 {
 		most = maxSharedHistory
@@ -120,23 +120,23 @@ func tokenDigest(token string) uint64 {
 	return binary.BigEndian.Uint64(sum[:]) | 1
 }
 
-// Knows reports whether a resume request with the token has acted.
+// Knows reports whether a resume request with the token has been applied.
 func (f *Flow) Knows(token string) bool {
 	return f != nil && token != "" && slices.Contains(f.Tokens, tokenDigest(token))
 }
 
-// Resume wakes an unfinished flow that is paused, or else keeps the request for
-// its next pause. It reports false if too many are kept already.
+// Resume wakes an unfinished flow that is paused, or else puts the request in the
+// mailbox for its next pause. It reports false if the mailbox is full.
 func (r *Record) Resume(index int, request schema.ResumeRequest, now Time) bool {
 	paused, f := r.State(index, now, Attempt{}) == schema.StatePaused, r.Tasks[index].editFlow()
-	if len(f.Mailbox) == maxMail {
+	if len(f.Mailbox) == maxMailbox {
 		return false
 	}
 	if request.Token != "" {
 		f.Tokens = append(f.Tokens[max(len(f.Tokens)-maxTokens+1, 0):], tokenDigest(request.Token))
 	}
 	f.Mailbox = append(f.Mailbox, Value{Data: Value{Data: request.Args}.JSON()})
-	r.note(index, schema.Transition{Kind: schema.TransitionResume, Args: request.Args}, now)
+	r.addTransition(index, schema.Transition{Kind: schema.TransitionResume, Args: request.Args}, now)
 	if paused {
 		r.proceed(index, 0)
 	}
@@ -152,11 +152,11 @@ func (r *Record) AwaitsChildren(index int, id string) bool {
 func (r *Record) Join(index int, outcomes []byte, now Time) {
 	f := r.Tasks[index].editFlow()
 	f.Wait, f.Children, f.Input = NoWait, Value{}, Value{Data: outcomes}
-	r.note(index, schema.Transition{Kind: schema.TransitionJoin, Step: f.Step, Children: r.ChildrenID(index)}, now)
+	r.addTransition(index, schema.Transition{Kind: schema.TransitionJoin, Step: f.Step, Children: r.ChildrenID(index)}, now)
 	r.proceed(index, 0)
 }
 
-// proceed queues the step of a flow that is being edited, or lets it rest.
+// proceed queues the step of a flow that is being edited, or parks the flow.
 func (r *Record) proceed(index int, due Time) {
 	task, f := &r.Tasks[index], r.Tasks[index].Flow
 	if f.Wait == WaitResume && len(f.Mailbox) > 0 {
@@ -178,7 +178,7 @@ func (r *Record) release(index int, now Time) {
 	if f.Suspended = false; f.Wait == NoWait {
 		due = 0
 	}
-	r.note(index, schema.Transition{Kind: schema.TransitionRecover, Step: f.Step}, now)
+	r.addTransition(index, schema.Transition{Kind: schema.TransitionRecover, Step: f.Step}, now)
 	r.proceed(index, due)
 }
 

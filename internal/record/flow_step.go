@@ -12,7 +12,7 @@ import (
 
 const (
 	// What the history keeps of a result, and of an error's details.
-	maxNotedResult, maxNotedDetails = 64 << 10, 16 << 10
+	maxHistoryResult, maxHistoryDetails = 64 << 10, 16 << 10
 	// maxParentID leaves room in an id for a graph of children and a node's path.
 	maxParentID = 400
 )
@@ -48,11 +48,11 @@ func (r *Record) EndStep(index int, attempt Attempt, outcome *protocol.Outcome, 
 	default:
 		r.suspend(index, attempt, outcome.Error, jitter)
 	}
-	r.noteEnd(index, attempt, &move, entry)
+	r.addEndTransition(index, attempt, &move, entry)
 }
 
-// suspend lets a flow rest until it is retried. A step that was cut short first
-// uses up its attempts.
+// suspend parks a flow until it is retried by hand. After a timeout or a lost
+// worker, the step first uses up its attempts.
 func (r *Record) suspend(index int, attempt Attempt, cause *schema.Error, jitter float64) {
 	if cause.Code == schema.CodeWorkerLost || cause.Code == schema.CodeTimeout {
 		r.FailAttempt(index, attempt, cause, jitter)
@@ -64,15 +64,15 @@ func (r *Record) suspend(index int, attempt Attempt, cause *schema.Error, jitter
 	}
 }
 
-// noteEnd notes an attempt that made no move.
-func (r *Record) noteEnd(index int, attempt Attempt, move *protocol.Move, entry schema.Transition) {
+// addEndTransition adds to the history an attempt that made no move.
+func (r *Record) addEndTransition(index int, attempt Attempt, move *protocol.Move, entry schema.Transition) {
 	task := &r.Tasks[index]
 	switch task.State {
 	case Completed:
-		if entry.Kind, entry.Vars = schema.TransitionEnd, move.Vars; task.Result.Len() <= maxNotedResult {
+		if entry.Kind, entry.Vars = schema.TransitionEnd, move.Vars; task.Result.Len() <= maxHistoryResult {
 			entry.Result = task.Result.Data
 		}
-		task.Flow.keep(move.Vars)
+		task.Flow.setVars(move.Vars)
 	case Failed:
 		entry.Kind = schema.TransitionTerminate
 	case Parked:
@@ -81,23 +81,23 @@ func (r *Record) noteEnd(index int, attempt Attempt, move *protocol.Move, entry 
 		entry.Kind, entry.Step, entry.Until = schema.TransitionRetry, task.Flow.Step, task.Due.UTC()
 	}
 	if task.State != Completed {
-		entry.Error = noted(task.failure().cause())
+		entry.Error = errorForHistory(task.failure().cause())
 	}
-	r.note(index, entry, attempt.Finished)
+	r.addTransition(index, entry, attempt.Finished)
 }
 
-func (f *Flow) keep(vars []byte) {
+func (f *Flow) setVars(vars []byte) {
 	if vars != nil {
 		f.Vars = Value{Data: vars}
 	}
 }
 
-func noted(cause *schema.Error) *schema.Error {
+func errorForHistory(cause *schema.Error) *schema.Error {
 	if cause == nil {
 		return nil
 	}
 	short := &schema.Error{Code: schema.Code(cut(string(cause.Code))), Kind: cut(cause.Kind), Message: cut(cause.Message), Stack: cut(cause.Stack)}
-	if len(cause.Details) <= maxNotedDetails {
+	if len(cause.Details) <= maxHistoryDetails {
 		short.Details = cause.Details
 	}
 	return short
@@ -106,7 +106,7 @@ func noted(cause *schema.Error) *schema.Error {
 func (r *Record) move(index int, attempt Attempt, move *protocol.Move, entry schema.Transition) {
 	task, f := &r.Tasks[index], r.Tasks[index].Flow
 	task.AttemptsAtRetry = task.Attempts // each step has all its attempts
-	f.keep(move.Vars)
+	f.setVars(move.Vars)
 	var due Time
 	if move.Wait > 0 && move.Kind != schema.TransitionGoto && move.Kind != schema.TransitionChildren {
 		due = attempt.Finished.Add(time.Duration(move.Wait))
@@ -127,8 +127,8 @@ func (r *Record) move(index int, attempt Attempt, move *protocol.Move, entry sch
 		entry.Children = r.ChildrenID(index)
 	default:
 	}
-	entry.Kind, entry.Step, entry.Vars, entry.Until, entry.Error = move.Kind, f.Step, move.Vars, due.UTC(), noted(move.Error)
-	r.note(index, entry, attempt.Finished)
+	entry.Kind, entry.Step, entry.Vars, entry.Until, entry.Error = move.Kind, f.Step, move.Vars, due.UTC(), errorForHistory(move.Error)
+	r.addTransition(index, entry, attempt.Finished)
 	r.proceed(index, due)
 }
 

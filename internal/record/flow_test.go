@@ -86,7 +86,7 @@ func TestAnIllFormedMoveTerminatesForGood(t *testing.T) {
 	}
 }
 
-func TestHistoryIsBoundedAndOwedToTheTracker(t *testing.T) {
+func TestHistoryIsBoundedAndKeptForTheTracker(t *testing.T) {
 	t.Parallel()
 	for most, r := range map[int]*record.Record{1000: single(1), 100: page(2)} {
 		for n := range most + 5 {
@@ -95,7 +95,7 @@ func TestHistoryIsBoundedAndOwedToTheTracker(t *testing.T) {
 		before := r.Clone()
 		r.Cancel(0, ran)
 		equal(t, "remembered", len(r.Tasks[0].Flow.After(0)), most)
-		equal(t, "owed", len(r.Tasks[0].Flow.Untracked()), 3)
-		equal(t, "owed in the earlier version", len(before.Tasks[0].Flow.Untracked()), 2)
+		equal(t, "untracked", len(r.Tasks[0].Flow.Untracked()), 3)
+		equal(t, "untracked in the earlier version", len(before.Tasks[0].Flow.Untracked()), 2)
 	}
 }

@@ -6,14 +6,15 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A graph's record has a mark for each node. Nodes tell it of their ends, and it
-// tells them by [Plan.Commands] what follows. So two that end together, or one that
-// tells twice, are put in order by one compare-and-set.
+// A graph's record holds a state for each node. A node that ends sends the graph
+// an update, and [Plan.Commands] tells the nodes what follows. The graph's
+// compare-and-set serializes updates that come together or twice.
 
 // An End is how a node ended. The numbers are stored.
 type End uint8
 
-// The ends. Blocked and stopped are derived: they last only as long as their cause.
+// The ends. Blocked and stopped are derived: they follow from another node's failure, and are
+// undone when that node is retried.
 const (
 	open      End = 0
 	completed End = 1
@@ -25,15 +26,15 @@ const (
 
 func (e End) derived() bool { return e == blocked || e == stopped }
 
-// A NodeState is a node's end, under a count that rises whenever it leaves one. So of
-// two marks of a node, the higher is the later.
+// A NodeState holds a node's [End] in its low bits and its generation in the others.
+// Reopening a node raises its generation, so the higher of two states is the later.
 type NodeState uint64
 
 const endBits = 3
 
-func (m NodeState) end() End { return End(m & (1<<endBits - 1)) }
+func (s NodeState) end() End { return End(s & (1<<endBits - 1)) }
 
-// NodeUpdate is what a node tells its graph.
+// A NodeUpdate reports the state of a node to its graph.
 type NodeUpdate struct {
 	Graph     Name
 	Origin    Origin
@@ -41,16 +42,16 @@ type NodeUpdate struct {
 	NodeState NodeState
 }
 
-// NodeUpdate returns what a record has to tell a graph. A node that has never been final
-// has nothing.
-func (r *Record) NodeUpdate() (news NodeUpdate, ok bool) {
+// NodeUpdate returns the update that a node sends to its graph. A node that has
+// never been final has none.
+func (r *Record) NodeUpdate() (update NodeUpdate, ok bool) {
 	if r.Kind != Node && r.Kind != InnerGraph || !r.Reopened && !r.Final() {
-		return news, false
+		return update, false
 	}
 	return NodeUpdate{r.Parent, r.Origin, r.Number, NodeState(r.LastGeneration)<<endBits | NodeState(r.end())}, true
 }
 
-// EmptyUpdate returns news of no node, at which a graph repeats the orders that are still due.
+// EmptyUpdate returns an update of no node. It makes a graph repeat its pending commands.
 func (r *Record) EmptyUpdate() NodeUpdate {
 	return NodeUpdate{Graph: r.Name(), Origin: r.Origin, Number: len(r.NodeStates)}
 }
@@ -76,10 +77,10 @@ func (r *Record) IsGraph(origin Origin) bool {
 	return r.Holds(0) && r.Kind == Graph && r.Origin == origin
 }
 
-// ApplyUpdates takes news of a graph's nodes, and reports whether any was new.
-func (r *Record) ApplyUpdates(plan *Plan, news []NodeUpdate, now Time) (changed bool) {
+// ApplyUpdates applies updates to a graph, and reports whether any was new.
+func (r *Record) ApplyUpdates(plan *Plan, updates []NodeUpdate, now Time) (changed bool) {
 	r.NodeStates = slices.Clone(r.NodeStates)
-	for _, n := range news {
+	for _, n := range updates {
 		if n.Origin == r.Origin && n.Number < len(r.NodeStates) && n.NodeState > r.NodeStates[n.Number] {
 			r.NodeStates[n.Number], changed = n.NodeState, true
 		}
@@ -90,12 +91,12 @@ func (r *Record) ApplyUpdates(plan *Plan, news []NodeUpdate, now Time) (changed 
 	return changed
 }
 
-// sumUpNodes sets a graph's state. It is final once all its nodes are, and will stay so.
+// sumUpNodes sets a graph's state. It is final once all its nodes are final and none has to reopen.
 func (r *Record) sumUpNodes(plan *Plan, now Time) {
 	var tasks [1 << endBits]int
-	for i, mark := range r.NodeStates {
+	for i, state := range r.NodeStates {
 		if !plan.Nodes[i].Inner {
-			tasks[mark.end()]++
+			tasks[state.end()]++
 		}
 	}
 	tally := Tally{Completed: tasks[completed], Failed: tasks[failed] + tasks[blocked], Canceled: tasks[canceled] + tasks[stopped]}
@@ -120,7 +121,7 @@ func (r *Record) sumUpNodes(plan *Plan, now Time) {
 }
 
 func (r *Record) graphError(plan *Plan) *schema.Error {
-	first := slices.IndexFunc(r.NodeStates, func(m NodeState) bool { return m.end() == failed || m.end() == blocked })
+	first := slices.IndexFunc(r.NodeStates, func(s NodeState) bool { return s.end() == failed || s.end() == blocked })
 	return schema.Errorf(schema.CodeDependencyFailed, "%d of %d nodes failed, the first being %q",
 		r.Tallies[0].Failed, r.Size, schema.NodeID(r.ID, plan.Nodes[first].Path))
 }
@@ -136,27 +137,27 @@ func (r *Record) GraphID() string {
 // Collects reports whether the record's result is made of those of its Inputs.
 func (r *Record) Collects() bool { return r.Kind == Graph || r.Kind == InnerGraph }
 
-// runsOf returns the stored form of marks: each run of equal ones as the mark and its length.
-func runsOf(marks []NodeState) (runs []NodeState) {
-	for i, mark := range marks {
-		if i > 0 && mark == marks[i-1] {
+// runsOf run-length encodes node states, as pairs of a state and a count.
+func runsOf(states []NodeState) (runs []NodeState) {
+	for i, state := range states {
+		if i > 0 && state == states[i-1] {
 			runs[len(runs)-1]++
 		} else {
-			runs = append(runs, mark, 1)
+			runs = append(runs, state, 1)
 		}
 	}
 	return runs
 }
 
-func (in *reader) marks(b []byte) (marks []NodeState) {
+func (in *reader) nodeStates(b []byte) (states []NodeState) {
 	for run := range slices.Chunk(ints[NodeState](in, b), 2) {
-		if len(run) < 2 || run[1] > NodeState(schema.MaxNodes-len(marks)) {
+		if len(run) < 2 || run[1] > NodeState(schema.MaxNodes-len(states)) {
 			in.malformed = true
 			return nil
 		}
 		for range run[1] {
-			marks = append(marks, run[0])
+			states = append(states, run[0])
 		}
 	}
-	return marks
+	return states
 }

@@ -11,12 +11,12 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A GraphDraft is a valid graph submission on its way to becoming records.
+// A GraphDraft turns a valid graph submission into records.
 type GraphDraft struct {
 	Plan
 	sub     *schema.Submission
 	arrival Arrival
-	nodes   []draftNode // beside the plan's
+	nodes   []draftNode // indexed like Plan.Nodes
 	top     []int
 }
 
@@ -25,8 +25,8 @@ type draftNode struct {
 	args json.RawMessage
 	// inputs lists the nodes whose results it takes.
 	inputs []int
-	// way is the milliseconds from its start to the end of the graph, at the least.
-	way int64
+	// criticalPath is the milliseconds from its start to the end of the graph, at the least.
+	criticalPath int64
 }
 
 // NewGraphDraft unfolds a graph.
@@ -57,7 +57,7 @@ func (d *GraphDraft) unfold(nodes []schema.Node, prefix string, outer draftNode,
 			planned.WaitsFor = d.unfold(n.Graph, planned.Path+"#", own, planned.WaitsFor)
 			own.inputs = planned.WaitsFor
 		} else {
-			own.way = max(time.Duration(cmp.Or(n.Estimate, schema.DefaultEstimate)).Milliseconds(), 1)
+			own.criticalPath = max(time.Duration(cmp.Or(n.Estimate, schema.DefaultEstimate)).Milliseconds(), 1)
 		}
 		d.Nodes, d.nodes = append(d.Nodes, planned), append(d.nodes, own)
 		return len(d.Nodes) - 1
@@ -89,20 +89,20 @@ func (s Spec) within(n *schema.Node) Spec {
 	return s
 }
 
-// rankNodes puts the longest remaining way first, and then the node that more
+// rankNodes puts the longest critical path first, and then the node that more
 // others wait for. The order in which nodes were given plays no part.
 func (d *GraphDraft) rankNodes() {
 	numbers := make([]int, len(d.nodes))
 	for i := len(d.nodes) - 1; i >= 0; i-- {
 		var rest int64
 		for _, next := range d.Nodes[i].Awaited {
-			rest = max(rest, d.nodes[next].way)
+			rest = max(rest, d.nodes[next].criticalPath)
 		}
-		d.nodes[i].way, numbers[i] = d.nodes[i].way+rest, i
+		d.nodes[i].criticalPath, numbers[i] = d.nodes[i].criticalPath+rest, i
 	}
 	slices.SortFunc(numbers, func(a, b int) int {
 		return cmp.Or(
-			cmp.Compare(d.nodes[b].way, d.nodes[a].way),
+			cmp.Compare(d.nodes[b].criticalPath, d.nodes[a].criticalPath),
 			cmp.Compare(len(d.Nodes[b].Awaited), len(d.Nodes[a].Awaited)),
 			strings.Compare(d.Nodes[a].Path, d.Nodes[b].Path),
 		)

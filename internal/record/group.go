@@ -14,8 +14,8 @@ type Tally struct {
 	Code        schema.Code
 }
 
-// MovesGroup reports whether the record is a page that its head should count.
-// A page that has never been final has nothing to tell.
+// MovesGroup reports whether the record is a page that its head should count. A
+// page that has never been final is not counted.
 func (r *Record) MovesGroup() bool { return r.Kind == Page && (r.Reopened || r.Final()) }
 
 // Owns reports whether r is the head of page's group. Either may be nil.

@@ -30,7 +30,7 @@ func TestMembersAreFoundFromTheirIDs(t *testing.T) {
 	equal(t, "a full page", pages[1].All(), ^record.Members(0))
 	equal(t, "the last page", pages[2].All(), 1)
 	equal(t, "order", pages[2].Order, arrival.Order+2)
-	equal(t, "turns of the head", head.GenerationsOf(head.All()), nil)
+	equal(t, "generations of the head", head.GenerationsOf(head.All()), nil)
 	for _, page := range pages {
 		for i, task := range page.Tasks {
 			equal(t, "id", page.TaskID(i), "g#"+string(task.Args.Data))

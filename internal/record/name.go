@@ -54,10 +54,10 @@ func (r *Record) TaskID(index int) string {
 // Locate returns where the task or group with the given id is, if it exists, or
 // else its alias. An id that looks like a member's may also be a node's, under [NameOf].
 func Locate(id string) (name Name, index int) {
-	if mark := strings.LastIndexByte(id, '#'); mark >= 0 {
-		suffix := id[mark+1:]
+	if hash := strings.LastIndexByte(id, '#'); hash >= 0 {
+		suffix := id[hash+1:]
 		if n, err := strconv.Atoi(suffix); err == nil && n >= 0 && strconv.Itoa(n) == suffix {
-			return PageName(id[:mark], n/PageSize), n % PageSize
+			return PageName(id[:hash], n/PageSize), n % PageSize
 		}
 	}
 	return NameOf(id), 0
@@ -80,11 +80,11 @@ func (t Ticket) String() string {
 // ParseTicket is the inverse of [Ticket.String].
 func ParseTicket(text string) (Ticket, bool) {
 	name, rest, _ := strings.Cut(text, "/")
-	message, turn, _ := strings.Cut(rest, "/")
+	message, generation, _ := strings.Cut(rest, "/")
 	m, messageErr := strconv.ParseUint(message, 36, 64)
-	t, turnErr := strconv.ParseUint(turn, 36, 32)
+	t, generationErr := strconv.ParseUint(generation, 36, 32)
 	ticket := Ticket{Name: Name(name), Message: m, Generation: uint32(t)}
-	return ticket, messageErr == nil && turnErr == nil && ticket.Name.valid()
+	return ticket, messageErr == nil && generationErr == nil && ticket.Name.valid()
 }
 
 // maxNameBytes is far above what an id can make, and far below what NATS allows.
@@ -110,10 +110,10 @@ type Generation struct {
 	Due     Time
 }
 
-// GenerationsOf sorts the given tasks by their current ticket. Tasks that have never
+// GenerationsOf groups the given tasks by their current ticket. Tasks that have never
 // been queued have none.
 func (r *Record) GenerationsOf(members Members) []Generation {
-	var turns []Generation
+	var generations []Generation
 	var name Name
 next:
 	for i := range members.Indexes() {
@@ -121,33 +121,33 @@ next:
 		if task.Generation == 0 {
 			continue
 		}
-		for j := range turns {
-			if turns[j].Ticket.Generation == task.Generation {
-				turns[j].Members |= Member(i)
+		for j := range generations {
+			if generations[j].Ticket.Generation == task.Generation {
+				generations[j].Members |= Member(i)
 				continue next
 			}
 		}
 		if name == "" {
 			name = r.Name()
 		}
-		turns = append(turns, Generation{Ticket{name, r.Origin.Message, task.Generation}, Member(i), task.Due})
+		generations = append(generations, Generation{Ticket{name, r.Origin.Message, task.Generation}, Member(i), task.Due})
 	}
-	return turns
+	return generations
 }
 
 // ObsoleteTickets returns tickets with the tasks that no longer wait under them: the first
 // ticket, the last few, and those of canceled tasks.
 func (r *Record) ObsoleteTickets() []Generation {
 	const last = 4
-	spent := r.GenerationsOf(r.In(Canceled))
-	for turn := uint32(1); turn <= r.LastGeneration; turn = max(turn+1, r.LastGeneration-min(r.LastGeneration, last)+1) {
-		ticket := Ticket{Message: r.Origin.Message, Generation: turn}
+	obsolete := r.GenerationsOf(r.In(Canceled))
+	for generation := uint32(1); generation <= r.LastGeneration; generation = max(generation+1, r.LastGeneration-min(r.LastGeneration, last)+1) {
+		ticket := Ticket{Message: r.Origin.Message, Generation: generation}
 		if members := r.All() &^ r.Pending(ticket); members != 0 {
 			ticket.Name = r.Name()
-			spent = append(spent, Generation{Ticket: ticket, Members: members})
+			obsolete = append(obsolete, Generation{Ticket: ticket, Members: members})
 		}
 	}
-	return spent
+	return obsolete
 }
 
 // Awaits reports whether a task waits to run, or is running, under ticket. The
@@ -162,7 +162,7 @@ func (r *Record) OlderThan(ticket Ticket) bool {
 	return r == nil || r.Origin.Message < ticket.Message || r.Origin.Message == ticket.Message && r.LastGeneration < ticket.Generation
 }
 
-// Pending returns the tasks for which [Record.Awaits] holds.
+// Pending returns the tasks for which [Record.Awaits] is true.
 func (r *Record) Pending(ticket Ticket) (members Members) {
 	for i := 0; r != nil && i < len(r.Tasks); i++ {
 		if r.Awaits(ticket, i) {

@@ -18,7 +18,7 @@ func TestAnyIDMakesASafeNameAndTicket(t *testing.T) {
 		id := anyID.Draw(t, "id")
 		for _, name := range []record.Name{record.NameOf(id), record.PageName(id, rapid.IntMin(0).Draw(t, "page"))} {
 			equal(t, string(name)+" is safe", subjectTokens.MatchString(string(name)), true)
-			ticket := record.Ticket{Name: name, Message: rapid.Uint64().Draw(t, "message"), Generation: rapid.Uint32().Draw(t, "turn")}
+			ticket := record.Ticket{Name: name, Message: rapid.Uint64().Draw(t, "message"), Generation: rapid.Uint32().Draw(t, "generation")}
 			parsed, ok := record.ParseTicket(ticket.String())
 			equal(t, "parsed", ok, true)
 			equal(t, "ticket", parsed, ticket)

@@ -7,9 +7,9 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// Like tasks that come in one array share a record, a pack, as the members of
-// a group share a page. Each id still has a record of its own, which decides
-// among duplicates, but that is only an alias, and is written once.
+// Tasks that arrive in one array with the same options are stored together, in one
+// record called a pack. Each of their ids gets a small record, an alias, which
+// points to the pack and never changes. The alias is what detects a duplicate id.
 
 // Alike reports whether two valid submissions can share a pack.
 func Alike(a, b *schema.Submission) bool {
@@ -31,8 +31,8 @@ func packName(submitted Time, first Origin) Name {
 	return Name(strconv.FormatInt(int64(submitted), 36) + "-" + strconv.FormatUint(first.Message, 36) + "-" + strconv.Itoa(first.Index) + ".b")
 }
 
-// NewPack returns the pack of submissions that followed each other from
-// arrival on. An alias is nil where another submission has the id.
+// NewPack returns the pack of consecutive submissions, of which the first came at
+// arrival. An alias is nil for a duplicate, whose id belongs to another submission.
 func NewPack(subs []*schema.Submission, arrival Arrival, aliases []*Record) *Record {
 	r := blank(subs[0], arrival)
 	r.Kind, r.ID = Pack, ""

@@ -48,12 +48,12 @@ type Record struct {
 	// Order is the record's place in its lane.
 	Order     uint64
 	Submitted Time
-	// Requeued is when a task last got a new turn.
+	// Requeued is when a task last got a new generation.
 	Requeued Time
 	Spec     Spec
 
 	Tasks []Task
-	// LastGeneration is the highest turn given to any of the tasks.
+	// LastGeneration is the highest generation given to any of the tasks.
 	LastGeneration uint32
 	Watchers       []Watcher
 	// Reopened says that a task of this page, or this node, was final and then retried.
@@ -72,11 +72,11 @@ type Record struct {
 	// Inputs has a line with the path of each node whose result a node needs, or
 	// that makes up the result of a graph.
 	Inputs Value
-	// Plan, and NodeStates for its nodes, belong to a graph. NodeStates is shared by clones.
+	// Plan and NodeStates belong to a graph. NodeStates is shared by clones.
 	Plan       Value
 	NodeStates []NodeState
-	// Seen is the revision of the graph whose order a node last obeyed. Derived says
-	// that the order ended it for the sake of another node.
+	// Seen is the revision of the graph whose command a node last applied. Derived
+	// says that the command ended the node because another node did not complete.
 	Seen    uint64
 	Derived bool
 }
@@ -129,7 +129,7 @@ type Task struct {
 	// Deleted says that nothing is left of a final task but its state.
 	Deleted bool
 	// Generation changes each time the task is queued. Only an outcome of the current
-	// turn counts, which is what fences late attempts.
+	// generation counts, which is what fences late attempts.
 	Generation uint32
 	Due        Time
 	// Attempts counts the attempts that have ended. AttemptsAtRetry is what it was at
@@ -141,7 +141,7 @@ type Task struct {
 	Last Attempt
 	// Failures holds the latest failed attempts, oldest first.
 	Failures []Failure
-	// Flow is nil unless the task is a flow, or has been taken for one.
+	// Flow is nil unless the task is a flow, or has been sent a resume request.
 	Flow *Flow
 }
 

@@ -63,7 +63,7 @@ func Backoff(first time.Duration, n int, jitter float64) time.Duration {
 	return wait + time.Duration(jitter*float64(wait)/4)
 }
 
-// Requeue gives tasks a new turn, which voids the attempts they are in.
+// Requeue gives tasks a new generation, which voids the attempts they are in.
 func (r *Record) Requeue(members Members, due Time) {
 	r.LastGeneration++
 	for i := range members.Indexes() {
@@ -81,7 +81,7 @@ func (r *Record) Snooze(index int, attempt Attempt, delay time.Duration) {
 	r.Requeue(Member(index), due)
 }
 
-// Cancelable returns the tasks that [Record.Cancel] can end. A graph ends by its nodes.
+// Cancelable returns the tasks that [Record.Cancel] can end. A graph is canceled through its nodes.
 func (r *Record) Cancelable() Members {
 	if !r.HasTasks() {
 		return 0
@@ -97,7 +97,7 @@ func (r *Record) Cancel(index int, attempt Attempt) {
 	}
 	task.State, task.Last = Canceled, attempt
 	if task.Flow.Started() {
-		r.note(index, schema.Transition{Kind: schema.TransitionCancel, Step: task.editFlow().Step}, attempt.Finished)
+		r.addTransition(index, schema.Transition{Kind: schema.TransitionCancel, Step: task.editFlow().Step}, attempt.Finished)
 	}
 }
 
@@ -139,7 +139,7 @@ func (r *Record) Refuse(index int, cause *schema.Error) {
 }
 
 // Deletable returns the tasks that may be deleted one by one.
-// A node goes only with its graph.
+// A node is deleted only with its graph.
 func (r *Record) Deletable() Members {
 	if r.Kind == Node || r.Kind == InnerGraph {
 		return 0
@@ -147,7 +147,7 @@ func (r *Record) Deletable() Members {
 	return r.All() &^ r.Unfinished()
 }
 
-// Delete leaves of final tasks only what their group, and retention, count by.
+// Delete clears final tasks. It keeps only what their group and retention need to count them.
 func (r *Record) Delete(members Members) {
 	for i := range members.Indexes() {
 		task := r.Tasks[i]
@@ -190,7 +190,7 @@ func cut(text string) string {
 	return strings.ToValidUTF8(text[:maxErrorText], "") + "…"
 }
 
-// MovedSince returns the tasks that have another state or turn than they had in
+// MovedSince returns the tasks that have another state or generation than they had in
 // before, an earlier version. If there was none, that is all of them.
 func (r *Record) MovedSince(before *Record) (members Members) {
 	if before == nil || before.Origin != r.Origin || before.Kind != r.Kind {

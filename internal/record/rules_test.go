@@ -19,9 +19,9 @@ func useUpAttempts(t *testing.T, r *record.Record) (waits []record.Time) {
 	t.Helper()
 	for {
 		ticket := ticketOf(r, 0)
-		equal(t, "pending in its turn", r.Pending(ticket), 1)
+		equal(t, "pending in its generation", r.Pending(ticket), 1)
 		r.FailAttempt(0, ran, boom, 0)
-		equal(t, "pending in the turn that ended", r.Pending(ticket), 0)
+		equal(t, "pending in the generation that ended", r.Pending(ticket), 0)
 		if r.Final() {
 			return waits
 		}
@@ -59,17 +59,17 @@ func TestCompleteAfterAFailure(t *testing.T) {
 	equal(t, "failures", len(task.Failures), 1)
 }
 
-func TestRequeueVoidsTheTurnAndCostsNoAttempt(t *testing.T) {
+func TestRequeueStartsAGenerationAndCostsNoAttempt(t *testing.T) {
 	t.Parallel()
 	r := page(3)
 	old := ticketOf(r, 0)
 	r.Requeue(0b101, 7*second)
 	equal(t, "attempts", r.Tasks[0].Attempts, 0)
-	equal(t, "turns", r.GenerationsOf(r.All()), []record.Generation{
+	equal(t, "generations", r.GenerationsOf(r.All()), []record.Generation{
 		{Ticket: record.Ticket{Name: old.Name, Message: old.Message, Generation: 2}, Members: 0b101, Due: 7 * second},
 		{Ticket: old, Members: 0b010},
 	})
-	equal(t, "pending in the old turn", r.Pending(old), 0b010)
+	equal(t, "pending in the old generation", r.Pending(old), 0b010)
 }
 
 func TestBackoff(t *testing.T) {
@@ -109,8 +109,8 @@ func TestCancelAndRetryOfMembers(t *testing.T) {
 	equal(t, "retryable", r.Retryable(), 0b00111)
 
 	r.Retry(0b110, 0)
-	equal(t, "pending in the first turn", r.Pending(first), 0b10000)
-	equal(t, "pending in the new turn", r.Pending(ticketOf(r, 1)), 0b110)
+	equal(t, "pending in the first generation", r.Pending(first), 0b10000)
+	equal(t, "pending in the new generation", r.Pending(ticketOf(r, 1)), 0b110)
 	equal(t, "last attempt", r.LastAttempt(1), 4)
 }
 

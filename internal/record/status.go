@@ -134,7 +134,7 @@ func (f Failure) cause() *schema.Error {
 	return cause
 }
 
-// end is never before the start, although the two are by different clocks.
+// end returns when the attempt finished. That is never before its start, which another clock measured.
 func (a Attempt) end() Time {
 	if a.Finished == 0 {
 		return 0

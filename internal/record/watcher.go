@@ -2,8 +2,8 @@ package record
 
 import "slices"
 
-// MaxWatchers is how many reply subjects a record keeps. One more displaces the
-// oldest but the first, which is usually the submitter's.
+// MaxWatchers is how many reply subjects a record keeps. One more evicts the
+// second oldest, because the oldest is usually the submitter's.
 const MaxWatchers = 1000
 
 // An Interest is what a watcher wants to hear.

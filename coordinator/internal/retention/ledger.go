@@ -1,8 +1,8 @@
 // Package retention decides which finished tasks to remove. It does no I/O.
 //
 // A record is written anew when it finishes, so the records stream holds the
-// finished ones in the order in which they ended. All that has to be remembered
-// is how many lie ahead of a cursor.
+// finished ones in the order in which they ended. So retention only has to
+// remember a cursor, and how many finished tasks follow it.
 package retention
 
 import (
@@ -34,7 +34,7 @@ type Ledger struct {
 type Account struct {
 	// Cursor is a revision up to which the class has no record left.
 	Cursor uint64 `json:"cursor"`
-	// Oldest is no later than when the first record after the cursor finished.
+	// Oldest is a lower bound on when the first record after the cursor finished.
 	Oldest record.Time `json:"oldest"`
 	// Spans divides the count, so that tasks which were counted and then retried
 	// stop counting once the cursor has passed their span.
@@ -77,12 +77,12 @@ type Run struct {
 	To        uint64 `json:"to"`
 	Completed int    `json:"completed,omitzero"`
 	Failed    int    `json:"failed,omitzero"`
-	// At is no later than when the first of them was written.
+	// At is a lower bound on when the first of them was written.
 	At record.Time `json:"at"`
 }
 
 // RunOf returns the run of one record. A record with a failed task counts only
-// its failures. A graph counts for its nodes, which stay as long as it does.
+// its failures. A graph's record counts its nodes, because they are removed with it.
 func RunOf(r *record.Record, at record.Time) Run {
 	run := Run{From: r.Revision - 1, To: r.Revision, At: at}
 	switch {
@@ -99,7 +99,7 @@ func RunOf(r *record.Record, at record.Time) Run {
 	return run
 }
 
-// Join adds next to r if it follows at once, and reports whether it does.
+// Join adds next to r if it starts where r ends, and reports whether it does.
 func (r *Run) Join(next Run) bool {
 	if r.To != next.From {
 		return false
@@ -115,7 +115,7 @@ func (l *Ledger) Count(cfg broker.Config, run Run) (changed bool) {
 		return false
 	}
 	for _, class := range l.Classes(cfg) {
-		if n := class.weigh(run); n > 0 {
+		if n := class.countOf(run); n > 0 {
 			class.add(run, n)
 		}
 	}
@@ -123,7 +123,7 @@ func (l *Ledger) Count(cfg broker.Config, run Run) (changed bool) {
 	return true
 }
 
-func (c Class) weigh(run Run) int {
+func (c Class) countOf(run Run) int {
 	if c.failed {
 		return run.Failed
 	}
@@ -168,7 +168,7 @@ func (c Class) Expire(segment store.Segment, limit uint64, now record.Time) (exp
 	total := c.total()
 	for _, r := range segment.Records {
 		total -= c.advance(min(r.Revision-1, limit))
-		n := c.weigh(RunOf(r.Record, r.At))
+		n := c.countOf(RunOf(r.Record, r.At))
 		switch {
 		case len(c.Spans) == 0 || r.Revision > limit:
 			return expired, true

@@ -11,13 +11,13 @@ import (
 type Local struct {
 	now func() time.Time
 
-	mu     sync.Mutex
-	state  *state // nil before the first Reset
-	stale  bool
-	claims map[string]claim
+	mu    sync.Mutex
+	state *state // nil before the first Reset
+	stale bool
+	locks map[string]lock
 }
 
-type claim struct {
+type lock struct {
 	owner  string
 	expiry Stamp
 }
@@ -28,7 +28,7 @@ func NewLocal(now func() time.Time) *Local {
 	if now == nil {
 		now = time.Now
 	}
-	return &Local{now: now, stale: true, claims: map[string]claim{}}
+	return &Local{now: now, stale: true, locks: map[string]lock{}}
 }
 
 func (l *Local) stamp() Stamp { return Stamp(l.now().UnixMicro()) }
@@ -118,27 +118,27 @@ func (l *Local) Explain(_ context.Context, ticket string) (Hold, error) {
 }
 
 // TryLock implements [Throttle].
-func (l *Local) TryLock(_ context.Context, duty, owner string, ttl time.Duration) (bool, error) {
+func (l *Local) TryLock(_ context.Context, name, owner string, ttl time.Duration) (bool, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := l.stamp()
-	maps.DeleteFunc(l.claims, func(_ string, c claim) bool { return c.expiry <= now })
-	if c, ok := l.claims[duty]; ok && c.owner != owner {
+	maps.DeleteFunc(l.locks, func(_ string, c lock) bool { return c.expiry <= now })
+	if c, ok := l.locks[name]; ok && c.owner != owner {
 		return false, nil
 	}
 	if ttl.Microseconds() <= 0 {
-		delete(l.claims, duty)
+		delete(l.locks, name)
 		return false, nil
 	}
-	l.claims[duty] = claim{owner, now + Stamp(ttl.Microseconds())}
+	l.locks[name] = lock{owner, now + Stamp(ttl.Microseconds())}
 	return true, nil
 }
 
 // LockOwner implements [Throttle].
-func (l *Local) LockOwner(_ context.Context, duty string) (string, error) {
+func (l *Local) LockOwner(_ context.Context, name string) (string, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if c := l.claims[duty]; c.expiry > l.stamp() {
+	if c := l.locks[name]; c.expiry > l.stamp() {
 		return c.owner, nil
 	}
 	return "", nil

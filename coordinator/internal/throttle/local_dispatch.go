@@ -2,8 +2,8 @@ package throttle
 
 import "slices"
 
-// A dispatcher makes the grants of one step. Room only shrinks while it works,
-// so a lane that cannot be served once needs no second look.
+// A dispatcher makes the grants of one step. Free slots only decrease during a
+// step, so a lane that cannot be served is not tried again.
 type dispatcher struct {
 	*state
 	budget  int // tasks that the step may still grant
@@ -31,8 +31,8 @@ func (s *state) dispatch() (batches []Batch, cutShort bool) {
 	}
 	d := dispatcher{state: s, budget: maxGranted, filling: map[*session]*draft{}}
 	for d.slots() > 0 && !s.ready.empty() {
-		for _, turn := range d.round() {
-			d.serve(turn)
+		for _, next := range d.round() {
+			d.serve(next)
 		}
 	}
 	return d.batches, d.budget == 0
@@ -43,8 +43,8 @@ func (d *dispatcher) slots() int {
 	return min(d.budget, d.room, headroom(d.maxRunning, d.running))
 }
 
-// reach returns the slots that a lane could get.
-func (d *dispatcher) reach(l *lane) int {
+// slotsFor returns the slots that a lane could get.
+func (d *dispatcher) slotsFor(l *lane) int {
 	if l.allowance(d.now) <= 0 {
 		return 0
 	}
@@ -60,7 +60,7 @@ func (d *dispatcher) round() []share {
 		l := d.ready.first()
 		d.ready.set(l, false)
 		d.touch(l.kind) // so that the lane is listed again after the step
-		if slots := d.reach(l); slots > 0 {
+		if slots := d.slotsFor(l); slots > 0 {
 			shares = append(shares, share{l, slots})
 		}
 	}
@@ -74,9 +74,9 @@ func (d *dispatcher) round() []share {
 }
 
 // serve gives a lane its turn, and spreads the tasks over the sessions with room.
-func (d *dispatcher) serve(turn share) {
-	l := turn.lane
-	left := min(turn.tasks, d.reach(l), l.allowance(d.now))
+func (d *dispatcher) serve(next share) {
+	l := next.lane
+	left := min(next.tasks, d.slotsFor(l), l.allowance(d.now))
 	if left <= 0 {
 		return
 	}
@@ -95,16 +95,16 @@ func (d *dispatcher) serve(turn share) {
 	d.ready.set(l, true)
 }
 
-// takeTurns grants w up to that many tasks from the lines of a lane, and returns
+// takeTurns grants w up to that many tasks from the key queues of a lane, and returns
 // how many their keys allowed.
 func (d *dispatcher) takeTurns(l *lane, w *session, tasks int) (granted int) {
-	each := max(tasks/len(l.rota.items), 1)
+	each := max(tasks/len(l.roundRobin.items), 1)
 	for granted < tasks && l.ready > 0 {
-		n := l.rota.first()
-		portion := min(each, tasks-granted, n.queued, n.key.headroom())
-		d.grant(n, w, portion)
+		q := l.roundRobin.first()
+		portion := min(each, tasks-granted, q.queued, q.key.headroom())
+		d.grant(q, w, portion)
 		d.turn++
-		n.turn = d.turn
+		q.turn = d.turn
 		d.settleKeys()
 		granted += portion
 	}
@@ -113,10 +113,10 @@ func (d *dispatcher) takeTurns(l *lane, w *session, tasks int) (granted int) {
 	return granted
 }
 
-// grant leases the first tasks of a line to w.
-func (d *dispatcher) grant(n *line, w *session, tasks int) {
+// grant leases the first tasks of a key queue to w.
+func (d *dispatcher) grant(q *keyQueue, w *session, tasks int) {
 	for tasks > 0 {
-		t, draft := n.tickets.first(), d.draft(w)
+		t, draft := q.tickets.first(), d.draft(w)
 		members := t.waiting.lowest(min(tasks, headroom(d.maxInBatch, draft.size)))
 		b := &d.batches[draft.index]
 		if draft.batch.leases[t.name] == nil {
@@ -124,7 +124,7 @@ func (d *dispatcher) grant(n *line, w *session, tasks int) {
 		} else {
 			b.Grants[slices.IndexFunc(b.Grants, func(g Grant) bool { return g.Ticket == t.name })].Members |= members
 		}
-		d.hold(draft.batch, t, members)
+		d.addLease(draft.batch, t, members)
 		draft.size += members.count()
 		tasks -= members.count()
 	}

@@ -13,17 +13,17 @@ type key struct {
 	kind    *kind
 	name    string
 	running int
-	lines   []*line
+	queues  []*keyQueue
 	touched bool
 }
 
-// A line is the queued tickets of one key in one lane.
-type line struct {
-	place // in its lane's rota
+// A keyQueue is the queued tickets of one key in one lane.
+type keyQueue struct {
+	place // in its lane's round robin
 	lane  *lane
 	key   *key
-	// Its place follows from when it was made or last served, and then from the
-	// lowest order that it has held.
+	// The round robin is sorted by turn, which is when the queue was made or last
+	// served, and then by order, the lowest that any of its tickets has had.
 	turn   int64
 	order  uint64
 	queued int
@@ -32,8 +32,8 @@ type line struct {
 	tickets minHeap[*ticket]
 }
 
-func (n *line) before(other *line) bool {
-	return cmp.Or(cmp.Compare(n.turn, other.turn), cmp.Compare(n.order, other.order), strings.Compare(n.key.name, other.key.name)) < 0
+func (q *keyQueue) before(other *keyQueue) bool {
+	return cmp.Or(cmp.Compare(q.turn, other.turn), cmp.Compare(q.order, other.order), strings.Compare(q.key.name, other.key.name)) < 0
 }
 
 func (y *key) headroom() int {
@@ -57,31 +57,31 @@ func (s *state) key(t *ticket) *key {
 	return y
 }
 
-// line returns the line of a ticket, for the caller to change.
-func (s *state) line(t *ticket) *line {
+// keyQueue returns the key queue of a ticket, for the caller to change.
+func (s *state) keyQueue(t *ticket) *keyQueue {
 	l, y := s.lane(t), s.key(t)
-	if i := slices.IndexFunc(y.lines, func(n *line) bool { return n.lane == l }); i >= 0 {
-		return y.lines[i]
+	if i := slices.IndexFunc(y.queues, func(q *keyQueue) bool { return q.lane == l }); i >= 0 {
+		return y.queues[i]
 	}
-	n := &line{lane: l, key: y, turn: s.turn, order: t.order}
-	y.lines = append(y.lines, n)
-	return n
+	q := &keyQueue{lane: l, key: y, turn: s.turn, order: t.order}
+	y.queues = append(y.queues, q)
+	return q
 }
 
-// settleKeys keeps in the rotas the lines that their keys let run.
+// settleKeys updates the round robins, so that they list only the queues whose keys are below their limit.
 func (s *state) settleKeys() {
 	for _, y := range s.touchedKeys {
 		y.touched = false
-		for _, n := range y.lines {
-			ready := n.queued
+		for _, q := range y.queues {
+			ready := q.queued
 			if y.headroom() <= 0 {
 				ready = 0
 			}
-			n.lane.ready += ready - n.counted
-			n.counted = ready
-			n.lane.rota.set(n, ready > 0)
+			q.lane.ready += ready - q.counted
+			q.counted = ready
+			q.lane.roundRobin.set(q, ready > 0)
 		}
-		if y.lines = slices.DeleteFunc(y.lines, func(n *line) bool { return n.queued == 0 }); len(y.lines)+y.running == 0 {
+		if y.queues = slices.DeleteFunc(y.queues, func(q *keyQueue) bool { return q.queued == 0 }); len(y.queues)+y.running == 0 {
 			delete(y.kind.keys, y.name)
 		}
 	}

@@ -43,10 +43,10 @@ type lane struct {
 	kind     *kind
 	priority int
 	turn     int64 // when it was last served, or zero
-	// It has queued tasks. Of those, ready are in the lines of the rota, which
-	// their keys let run, and unkeyed are in the line without a key.
+	// queued counts the lane's tasks. Of those, ready are in the queues of the round
+	// robin, whose keys are below their limit, and unkeyed have no key.
 	queued, ready, unkeyed int
-	rota                   minHeap[*line]
+	roundRobin             minHeap[*keyQueue]
 	// fits lists the sessions that meet its requirements. Nil means not known.
 	fits []*session
 }
@@ -60,21 +60,21 @@ func (l *lane) before(other *lane) bool {
 	) < 0
 }
 
-// allowance is the most of the lane's tasks that its type's throttles let start.
-// It is above zero only if one may.
+// allowance is an upper bound on how many of the lane's tasks its type's limits
+// let start. It is above zero only if at least one can start.
 func (l *lane) allowance(now Stamp) int {
 	k, tasks := l.kind, l.ready
 	if k.limits.Paused {
 		return 0
 	}
 	if k.limits.PerKey > 0 {
-		tasks = min(tasks, l.unkeyed+len(l.rota.items)*min(k.limits.PerKey, maxGranted))
+		tasks = min(tasks, l.unkeyed+len(l.roundRobin.items)*min(k.limits.PerKey, maxGranted))
 	}
 	return min(tasks, headroom(k.limits.Running, k.running), k.quota(now))
 }
 
-// staffed reports whether any session could run the lane's tasks, given room.
-func (l *lane) staffed() bool {
+// hasWorkers reports whether any session could run the lane's tasks, given room.
+func (l *lane) hasWorkers() bool {
 	if l.requires == "" {
 		return len(l.kind.pools) > 0
 	}
@@ -117,8 +117,8 @@ func (s *state) touch(k *kind) *kind {
 	return k
 }
 
-// lane returns the lane of a ticket. A new class waits behind the others, or ever
-// new ones would always go first.
+// lane returns the lane of a ticket. A lane of a new class starts behind the
+// others. Otherwise a stream of new classes would starve them.
 func (s *state) lane(t *ticket) *lane {
 	k := t.kind
 	if i := slices.IndexFunc(k.lanes, func(l *lane) bool { return l.priority == t.priority && l.class == t.class }); i >= 0 {
@@ -132,14 +132,14 @@ func (s *state) lane(t *ticket) *lane {
 	return l
 }
 
-// settleKinds lists as ready the lanes that lack nothing but a free slot, so
-// that the others cost a step nothing. It forgets what is out of use.
+// settleKinds lists as ready only the lanes that need nothing but a free slot, so
+// that a step never looks at the others. It deletes unused lanes and kinds.
 func (s *state) settleKinds() {
 	s.settleKeys()
 	for _, k := range s.touched {
 		k.touched = false
 		for _, l := range k.lanes {
-			s.ready.set(l, l.allowance(s.now) > 0 && l.staffed())
+			s.ready.set(l, l.allowance(s.now) > 0 && l.hasWorkers())
 		}
 		k.lanes = slices.DeleteFunc(k.lanes, func(l *lane) bool { return l.queued == 0 && l.class != "" })
 		s.settleRate(k)

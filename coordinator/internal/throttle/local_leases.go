@@ -42,8 +42,8 @@ func (s *state) batch(w *session, stamp Stamp) *batch {
 	return b
 }
 
-// hold leases members of t as part of b.
-func (s *state) hold(b *batch, t *ticket, members Members) {
+// addLease leases members of t as part of b.
+func (s *state) addLease(b *batch, t *ticket, members Members) {
 	l := b.leases[t.name]
 	if l == nil {
 		l = &lease{batch: b, ticket: t}
@@ -103,14 +103,14 @@ func (s *state) returnBatch(b *batch) {
 	}
 }
 
-// square makes the leases of w agree with what its worker holds.
-func (s *state) square(w *session, holding []Held, floor Stamp) {
+// reconcile makes the leases of w agree with what its worker holds.
+func (s *state) reconcile(w *session, holding []Held, floor Stamp) {
 	stated := make(map[*lease]Members, len(holding))
 	for _, h := range holding {
 		if h.Members != 0 {
 			b := s.batch(w, h.Stamp)
 			b.arrived = true
-			s.hold(b, s.ticket(h.Ticket, h.Type, h.Key), h.Members)
+			s.addLease(b, s.ticket(h.Ticket, h.Type, h.Key), h.Members)
 			stated[b.leases[h.Ticket]] |= h.Members
 		}
 	}

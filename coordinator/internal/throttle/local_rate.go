@@ -45,7 +45,7 @@ func (s *state) settleRate(k *kind) {
 	s.refills.set(k, waits)
 }
 
-// refill has the types looked at whose rates allow more by now.
+// refill touches the types whose rates allow more starts by now.
 func (s *state) refill() {
 	for !s.refills.empty() && s.refills.first().refillAt <= s.now {
 		s.refills.set(s.touch(s.refills.first()), false)

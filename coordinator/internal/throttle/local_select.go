@@ -33,7 +33,7 @@ func (l *lane) room() (slots int) {
 
 // rank is higher for the sessions that are filled earlier.
 func (l *lane) rank(w *session) int {
-	if w.warmth != "" && strings.Contains(w.warmth, Warm{l.kind.name, l.env}.mark()) {
+	if w.warmth != "" && strings.Contains(w.warmth, Warm{l.kind.name, l.env}.searchText()) {
 		return 2*w.pool.priority + 1
 	}
 	return 2 * w.pool.priority

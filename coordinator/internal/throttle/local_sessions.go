@@ -75,7 +75,7 @@ func (s *state) join(w *session, id string, priority int, types []string) {
 	s.forgetFits(p)
 }
 
-// forgetFits has the lanes of a pool look again at who meets their requirements.
+// forgetFits makes the lanes of a pool recompute which sessions meet their requirements.
 func (s *state) forgetFits(p *pool) {
 	for _, k := range p.kinds {
 		for _, l := range k.lanes {
@@ -152,7 +152,7 @@ func (s *state) heartbeat(h *Heartbeat) {
 	w.labels, w.warmth = h.Labels, h.warmth()
 	w.worker, w.seq, w.capacity = h.Worker, h.Seq, h.capacity()
 	s.settleSession(w)
-	s.square(w, h.Holding, h.Floor)
+	s.reconcile(w, h.Holding, h.Floor)
 }
 
 func (s *state) bounce(id BatchID) {

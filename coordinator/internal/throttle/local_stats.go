@@ -93,7 +93,7 @@ func (s *state) explain(name string, now Stamp) Hold {
 		return schema.ReasonRecovering
 	case hold == schema.ReasonPaused || hold == schema.ReasonNoWorker:
 		return hold
-	case !s.lane(t).staffed():
+	case !s.lane(t).hasWorkers():
 		return schema.ReasonLabels
 	case t.kind.keys[t.key].headroom() <= 0:
 		return schema.ReasonKeyLimit
@@ -106,7 +106,7 @@ func (s *state) explain(name string, now Stamp) Hold {
 }
 
 func (s *state) stats(now Stamp) Stats {
-	stats := newStats(s.epoch, s.mark, s.awaited)
+	stats := newStats(s.epoch, s.watermark, s.awaited)
 	s.heldBack.report(&stats, "", now)
 	stats.setEnded("", s.ended)
 	for name, k := range s.kinds {

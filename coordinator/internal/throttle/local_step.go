@@ -8,9 +8,9 @@ import (
 // state is one epoch of a [Local]. Each local_*.go file has a twin in lua/ that
 // must decide the same.
 type state struct {
-	epoch, mark uint64
-	now         Stamp
-	clock       Stamp // the newest stamp given out or adopted
+	epoch, watermark uint64
+	now              Stamp
+	clock            Stamp // the newest stamp given out or adopted
 
 	revision               uint64 // of the limits
 	maxRunning, maxInBatch int
@@ -63,7 +63,7 @@ func (s *state) step(step Step, now Stamp) Result {
 	s.apply(step)
 	s.promote()
 	s.refill()
-	result := Result{Epoch: s.epoch, Watermark: s.mark, Expired: s.expire()}
+	result := Result{Epoch: s.epoch, Watermark: s.watermark, Expired: s.expire()}
 	s.settleKinds()
 	batches, cutShort := s.dispatch()
 	s.settleKinds()
@@ -99,8 +99,8 @@ func (s *state) apply(step Step) {
 	for _, o := range step.Offers {
 		s.offer(o)
 	}
-	if w := step.Sweep; w != nil && w.Epoch == s.epoch && w.From <= s.mark {
-		s.mark = max(s.mark, w.To)
+	if w := step.Sweep; w != nil && w.Epoch == s.epoch && w.From <= s.watermark {
+		s.watermark = max(s.watermark, w.To)
 	}
 	if step.Heartbeat != nil {
 		s.heartbeat(step.Heartbeat)

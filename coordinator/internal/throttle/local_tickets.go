@@ -2,7 +2,7 @@ package throttle
 
 // A ticket exists while any of its members waits or is leased. No member does both.
 type ticket struct {
-	place // in its line, or in state.scheduled while due is not zero
+	place // in its key queue, or in state.scheduled while due is not zero
 	demand
 	age      age
 	name     string
@@ -65,22 +65,22 @@ func (s *state) setWaiting(t *ticket, members Members) {
 }
 
 func (s *state) countQueued(t *ticket, added int) {
-	n := s.line(t)
-	n.queued += added
-	n.lane.queued += added
+	q := s.keyQueue(t)
+	q.queued += added
+	q.lane.queued += added
 	t.kind.queued += added
 	if t.key == "" {
-		n.lane.unkeyed += added
+		q.lane.unkeyed += added
 	}
-	if t.order < n.order {
-		n.order = t.order
-		n.lane.rota.set(n, n.position != 0)
+	if t.order < q.order {
+		q.order = t.order
+		q.lane.roundRobin.set(q, q.position != 0)
 	}
-	n.tickets.set(t, t.waiting != 0)
+	q.tickets.set(t, t.waiting != 0)
 	t.kind.byAge.set(&t.age, t.waiting != 0)
 }
 
-// enqueue makes those of the members wait that may: none that is gone or leased.
+// enqueue makes the members wait, except those that are gone or leased.
 func (s *state) enqueue(t *ticket, members Members) {
 	if !t.offered {
 		members = 0
@@ -94,7 +94,7 @@ func (s *state) drop(t *ticket, members Members) {
 }
 
 func (s *state) offer(o Offer) {
-	if o.Revision <= s.mark {
+	if o.Revision <= s.watermark {
 		return
 	}
 	t := s.ticket(o.Ticket, o.Type, o.Key)
@@ -113,7 +113,7 @@ func (s *state) offer(o Offer) {
 	s.enqueue(t, o.Members)
 }
 
-// retype lets the record overrule the worker from which a ticket was adopted.
+// retype corrects the type and key of a ticket adopted from a heartbeat: the record's values win.
 func (s *state) retype(t *ticket, typ, key string) {
 	if t.kind.name == typ && t.key == key {
 		return

@@ -9,17 +9,17 @@ import (
 // A model is the documented rules with no thought for speed. It does not choose
 // grants: it takes those of a throttle and judges them.
 type model struct {
-	t        failer
-	epoch    uint64
-	mark     uint64
-	now      Stamp
-	newest   Stamp
-	limits   Limits
-	tickets  map[string]*modelTicket
-	sessions map[string]*modelSession
-	slots    map[slot]bool
-	starts   map[string][]Stamp // of the types with a rate
-	ended    map[string]int     // by type, and in all under ""
+	t         failer
+	epoch     uint64
+	watermark uint64
+	now       Stamp
+	newest    Stamp
+	limits    Limits
+	tickets   map[string]*modelTicket
+	sessions  map[string]*modelSession
+	slots     map[slot]bool
+	starts    map[string][]Stamp // of the types with a rate
+	ended     map[string]int     // by type, and in all under ""
 }
 
 // A slot is one leased member.
@@ -116,7 +116,7 @@ func (m *model) drop(ticket string, members Members) {
 }
 
 func (m *model) offer(o Offer) {
-	if o.Revision <= m.mark {
+	if o.Revision <= m.watermark {
 		return
 	}
 	if m.tickets[o.Ticket] == nil {
@@ -187,8 +187,8 @@ func (m *model) apply(step Step) {
 	for _, o := range step.Offers {
 		m.offer(o)
 	}
-	if s := step.Sweep; s != nil && s.Epoch == m.epoch && s.From <= m.mark {
-		m.mark = max(m.mark, s.To)
+	if s := step.Sweep; s != nil && s.Epoch == m.epoch && s.From <= m.watermark {
+		m.watermark = max(m.watermark, s.To)
 	}
 	if step.Heartbeat != nil {
 		m.heartbeat(step.Heartbeat)
@@ -207,7 +207,7 @@ func (m *model) apply(step Step) {
 }
 
 func (m *model) stats() Stats {
-	stats := newStats(m.epoch, m.mark, 0)
+	stats := newStats(m.epoch, m.watermark, 0)
 	maps.Copy(stats.Ended, m.ended)
 	for name, t := range m.tickets {
 		counts := stats.Types[t.offer.Type]

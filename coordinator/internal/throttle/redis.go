@@ -13,9 +13,9 @@ import (
 // Redis is the [Throttle] that replicas share. Each call is one run of a script.
 // A call that fails may have been applied all the same; it is never sent again.
 type Redis struct {
-	client               redis.UniversalClient
-	stateKeys, claimKeys []string
-	now                  func() time.Time // replaces Redis's clock in tests
+	client              redis.UniversalClient
+	stateKeys, lockKeys []string
+	now                 func() time.Time // replaces Redis's clock in tests
 
 	mu   sync.Mutex
 	seen version
@@ -102,21 +102,21 @@ func (r *Redis) Explain(ctx context.Context, ticket string) (Hold, error) {
 }
 
 // TryLock implements [Throttle].
-func (r *Redis) TryLock(ctx context.Context, duty, owner string, ttl time.Duration) (bool, error) {
-	claimant, err := r.claim(ctx, duty, owner, ttl.Microseconds())
-	return err == nil && claimant == owner && ttl.Microseconds() > 0, err
+func (r *Redis) TryLock(ctx context.Context, name, owner string, ttl time.Duration) (bool, error) {
+	holder, err := r.lock(ctx, name, owner, ttl.Microseconds())
+	return err == nil && holder == owner && ttl.Microseconds() > 0, err
 }
 
 // LockOwner implements [Throttle].
-func (r *Redis) LockOwner(ctx context.Context, duty string) (string, error) {
-	return r.claim(ctx, duty)
+func (r *Redis) LockOwner(ctx context.Context, name string) (string, error) {
+	return r.lock(ctx, name)
 }
 
 // Close closes the connections. The state stays in Redis.
 func (r *Redis) Close() error { return r.client.Close() }
 
-func (r *Redis) claim(ctx context.Context, args ...any) (string, error) {
-	owner, err := claimScript.Run(ctx, r.client, r.claimKeys, append([]any{r.clock()}, args...)...).Text()
+func (r *Redis) lock(ctx context.Context, args ...any) (string, error) {
+	owner, err := lockScript.Run(ctx, r.client, r.lockKeys, append([]any{r.clock()}, args...)...).Text()
 	if err != nil {
 		return "", fmt.Errorf("redis: %w", err)
 	}

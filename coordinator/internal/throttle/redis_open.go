@@ -41,7 +41,7 @@ func OpenRedis(ctx context.Context, url string, access Access, ns schema.Namespa
 	if err != nil {
 		return nil, fmt.Errorf("bad Redis URL: %w", err)
 	}
-	r := &Redis{client: client, stateKeys: stateKeys(ns), claimKeys: claimKeys(ns), seen: version{epoch: -1}}
+	r := &Redis{client: client, stateKeys: stateKeys(ns), lockKeys: lockKeys(ns), seen: version{epoch: -1}}
 	if err := r.checkServer(ctx, target.mode); err != nil {
 		_ = client.Close() // The first error is the one to tell.
 		return nil, fmt.Errorf("cannot use Redis at %s: %w", target, err)

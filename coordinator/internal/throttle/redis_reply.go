@@ -99,7 +99,7 @@ func (r *reply) stats(epoch uint64) Stats {
 
 func (r *reply) holds(stats *Stats, typ string) {
 	for range min(r.count(), len(r.values)) {
-		holdup := TypeHold{typ, Hold(r.text())}
-		stats.HeldBack[holdup] += time.Duration(r.number()) * time.Microsecond
+		typeHold := TypeHold{typ, Hold(r.text())}
+		stats.HeldBack[typeHold] += time.Duration(r.number()) * time.Microsecond
 	}
 }

@@ -25,7 +25,7 @@ var (
 	inspectScript = script(readers, "inspect")
 	explainScript = script(readers, "explain")
 	statsScript   = script(readers, "stats")
-	claimScript   = script(nil, "clock", "claim")
+	lockScript    = script(nil, "clock", "lock")
 )
 
 // A part's locals are its own. It names in its heading what later parts may use.
@@ -35,7 +35,7 @@ func script(base []string, more ...string) *redis.Script {
 	var source strings.Builder
 	fmt.Fprintf(&source, "local MAX_PROMOTED, MAX_GRANTED, ROUND_LANES, CROWDED_TURN, FIRST_TURN, REAP_INTERVAL = %d, %d, %d, %d, %d, %d\n",
 		maxPromoted, maxGranted, roundLanes, crowdedTurn, int64(firstTurn), ReapInterval.Microseconds())
-	fmt.Fprintf(&source, "local RATE_BUCKETS, MAX_AMNESIA, LEAST_LOADED, PACK = %d, %d, %d, %d\n",
+	fmt.Fprintf(&source, "local RATE_BUCKETS, MAX_RATE_RECOVERY, LEAST_LOADED, PACK = %d, %d, %d, %d\n",
 		rateBuckets, MaxRateRecovery.Microseconds(), LeastLoaded, Pack)
 	for _, part := range slices.Concat(base, more) {
 		text, err := luaFiles.ReadFile("lua/" + part + ".lua")
@@ -55,8 +55,8 @@ func stateKeys(ns schema.Namespace) []string {
 	return keys(ns, "state", "tickets", "index", "queue", "scheduled", "alarms", "types", "keys", "rotas", "open", "refills")
 }
 
-// claimKeys returns the KEYS of claim.lua.
-func claimKeys(ns schema.Namespace) []string { return keys(ns, "claims", "claim-expiries") }
+// lockKeys returns the KEYS of lock.lua.
+func lockKeys(ns schema.Namespace) []string { return keys(ns, "claims", "claim-expiries") }
 
 // keys puts the namespace in a hash tag, so that a Cluster keeps them on one node.
 func keys(ns schema.Namespace, names ...string) []string {

@@ -19,12 +19,12 @@ const (
 	maxPromoted = 1000
 	maxGranted  = 4096
 	// roundLanes is how many lanes share the room at a time. With more, hundreds
-	// of waiting lanes would cut their tickets into splinters.
+	// of waiting lanes would split their tickets into tiny grants.
 	roundLanes = 4
 	// crowdedTurn caps a turn in a full round, as more lanes may wait behind it.
 	crowdedTurn = 64
-	// rateBuckets is how finely the starts within a rate's period are told apart.
-	// Each counts until the last of its bucket is a period old.
+	// rateBuckets is the number of buckets in a rate's period. A start counts until
+	// the last start in its bucket is one period old.
 	rateBuckets = 32
 	// firstTurn is where the count of turns starts. The numbers below it put
 	// sessions that were never served first, in the order in which they came.
@@ -91,16 +91,16 @@ func (h *Heartbeat) pool() (id string, types []string) {
 	return string(sum[:12]), types
 }
 
-// warmth returns a text in which to look for a [Warm.mark].
+// warmth returns the session's warm tasks as one text, in which to look for a [Warm.searchText].
 func (h *Heartbeat) warmth() string {
 	var text strings.Builder
 	for _, w := range h.Warm {
-		text.WriteString(w.mark())
+		text.WriteString(w.searchText())
 	}
 	return text.String()
 }
 
-func (w Warm) mark() string { return "\n" + w.Type + "\t" + w.Env + "\n" }
+func (w Warm) searchText() string { return "\n" + w.Type + "\t" + w.Env + "\n" }
 
 func (s Step) validate(now time.Time) error {
 	for _, o := range s.Offers {

@@ -46,35 +46,35 @@ func TestEpochs(t *testing.T) {
 			equal(r, "expired", r.step(Step{}).Expired, []string{"s2"})
 			r.wantGrants(r.step(Step{Removals: []string{"s2"}}), "s1 a 1")
 		},
-		"the mark rises without gaps and shuts out old offers": func(r *rig) {
+		"the watermark rises without gaps and shuts out old offers": func(r *rig) {
 			r.start(Limits{})
 			equal(r, "after a gap", r.step(Step{Sweep: &Sweep{1, 1, 9}}).Watermark, 0)
 			equal(r, "of another epoch", r.step(Step{Sweep: &Sweep{2, 0, 9}}).Watermark, 0)
-			equal(r, "mark", r.step(Step{Offers: []Offer{r.ticket("a", "x", 1)}, Sweep: &Sweep{1, 0, 2}}).Watermark, 2)
+			equal(r, "watermark", r.step(Step{Offers: []Offer{r.ticket("a", "x", 1)}, Sweep: &Sweep{1, 0, 2}}).Watermark, 2)
 			equal(r, "after a late sweep", r.step(Step{Sweep: &Sweep{1, 0, 1}}).Watermark, 2)
-			r.offer(r.ticket("at the mark", "x", 3), r.ticket("above", "x", 0xf))
+			r.offer(r.ticket("at the watermark", "x", 3), r.ticket("above", "x", 0xf))
 			r.wantStats("x", TypeStats{Queued: 5})
 		},
-		"claims have one owner and outlive epochs": func(r *rig) {
-			claim := func(owner string, ttl time.Duration, want bool, claimant string) {
+		"locks have one owner and outlive epochs": func(r *rig) {
+			lock := func(owner string, ttl time.Duration, want bool, holder string) {
 				r.Helper()
 				got, err := r.throttle.TryLock(r.Context(), "sweep", owner, ttl)
 				r.must(err)
-				equal(r, "claimed", got, want)
+				equal(r, "locked", got, want)
 				current, err := r.throttle.LockOwner(r.Context(), "sweep")
 				r.must(err)
-				equal(r, "claimant", current, claimant)
+				equal(r, "holder", current, holder)
 			}
-			claim("a", time.Second, true, "a")
+			lock("a", time.Second, true, "a")
 			r.start(Limits{})
-			claim("b", time.Second, false, "a")
-			claim("b", 0, false, "a")
-			claim("a", 2*time.Second, true, "a")
+			lock("b", time.Second, false, "a")
+			lock("b", 0, false, "a")
+			lock("a", 2*time.Second, true, "a")
 			r.clock.advance(time.Second)
-			claim("b", time.Second, false, "a")
+			lock("b", time.Second, false, "a")
 			r.clock.advance(time.Second)
-			claim("b", time.Second, true, "b")
-			claim("b", 0, false, "")
+			lock("b", time.Second, true, "b")
+			lock("b", 0, false, "")
 		},
 		"a stamp far ahead does not spoil those given out after it": func(r *rig) {
 			r.start(Limits{})
@@ -239,7 +239,7 @@ func TestSharing(t *testing.T) {
 				result = r.finish(result)
 			}
 		},
-		"a lane that keeps emptying does not jump the line": func(r *rig) {
+		"a lane that keeps emptying does not jump the queue": func(r *rig) {
 			r.start(Limits{})
 			r.join("s", 1, "x", "y")
 			first := r.offer(r.ticket("a", "x", 1), r.ticket("b", "y", 3))

@@ -25,9 +25,9 @@ type Stats struct {
 	Ended map[string]int
 }
 
-func newStats(epoch, mark uint64, awaited int) Stats {
+func newStats(epoch, watermark uint64, awaited int) Stats {
 	return Stats{
-		Epoch: epoch, Watermark: mark, Awaited: awaited,
+		Epoch: epoch, Watermark: watermark, Awaited: awaited,
 		Types: map[string]TypeStats{}, Oldest: map[string]string{}, HeldBack: map[TypeHold]time.Duration{},
 		Ended: map[string]int{},
 	}
@@ -47,7 +47,7 @@ type TypeStats struct {
 // A Hold is what keeps a queued task from running.
 type Hold = schema.ReasonCode
 
-// A TypeHold is a hold on one type.
+// A TypeHold is a [Hold] on one type.
 type TypeHold struct {
 	Type string
 	Hold Hold

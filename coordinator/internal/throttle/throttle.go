@@ -28,7 +28,7 @@ type Throttle interface {
 	// Step applies step atomically. Applying a step twice in a row counts
 	// nothing twice, though the second time may grant more.
 	Step(ctx context.Context, step Step) (Result, error)
-	// Reset drops all state but the claims, and starts an epoch. It does nothing
+	// Reset drops all state but the locks, and starts an epoch. It does nothing
 	// if the state, stale or not, is of that epoch or a later one.
 	Reset(ctx context.Context, reset Reset) error
 	// Inspect returns the leases on each of the tickets, in their order.
@@ -40,12 +40,12 @@ type Throttle interface {
 	Explain(ctx context.Context, ticket string) (Hold, error)
 	// Stats counts tasks and workers, at a cost that follows the number of types.
 	Stats(ctx context.Context) (Stats, error)
-	// TryLock gives the named duty to owner for ttl, unless another owner has it,
-	// and reports whether owner has it now. A ttl of zero gives it up. Claims only
-	// save replicas from doing work twice; nothing is unsafe without them.
-	TryLock(ctx context.Context, duty, owner string, ttl time.Duration) (bool, error)
-	// LockOwner returns the owner of the named duty, or "".
-	LockOwner(ctx context.Context, duty string) (string, error)
+	// TryLock gives the named lock to owner for ttl, unless another owner has it, and
+	// reports whether owner has it now. A ttl of zero unlocks it. Locks only save
+	// replicas from doing work twice; nothing is unsafe without them.
+	TryLock(ctx context.Context, name, owner string, ttl time.Duration) (bool, error)
+	// LockOwner returns the owner of the named lock, or "".
+	LockOwner(ctx context.Context, name string) (string, error)
 	Close() error
 }
 
@@ -79,10 +79,10 @@ const MaxRateRecovery = time.Minute
 // tickets that have come due are queued, and free slots are granted.
 //
 // Grants go to lanes (a type at a priority, with what it asks of a worker) by
-// priority, and among equals to the lane served longest ago. A lane has a line for
-// each key, and its lines take turns. Within a line the lowest Order goes first,
-// and within a ticket the lowest member. A lane or line that cannot be served is
-// passed over. When several lanes wait, they share the free slots.
+// priority, and among equals to the lane served longest ago. A lane has a queue
+// for each key, and serves them round robin. Within a queue the lowest Order goes
+// first, and within a ticket the lowest member. A lane or queue that cannot be
+// served is passed over. When several lanes wait, they share the free slots.
 //
 // A session gets tasks only of its types, if its labels meet their requirements,
 // within its capacity, and not once its lease has run out. Sessions of a higher
@@ -105,7 +105,7 @@ type Step struct {
 	// them stay.
 	Drops  []Drop
 	Offers []Offer
-	// Sweep, if not nil, raises the mark after the offers are made.
+	// Sweep, if not nil, raises the watermark after the offers are made.
 	Sweep     *Sweep
 	Heartbeat *Heartbeat
 	// Extensions moves the expiry of sessions that exist. It never shortens one.
@@ -125,14 +125,14 @@ type BatchID struct {
 // is queued, scheduled or leased.
 //
 // An offer of a ticket that was offered before and still exists only drops the
-// waiting members that it does not list. Otherwise it queues its members, but
-// for those that a heartbeat has stated as held.
+// waiting members that it does not list. Otherwise it queues its members, except
+// those that a heartbeat has stated as held.
 type Offer struct {
 	// Ticket is printable ASCII without spaces, quotes or backslashes.
 	Ticket  string
 	Members Members
 	// Revision is that of the record. An offer is ignored if its revision is not
-	// above the mark: the sweep has made it already, and it may have run since.
+	// above the watermark: the sweep has made it already, and it may have run since.
 	Revision uint64
 	Type     string
 	Priority int
@@ -141,7 +141,7 @@ type Offer struct {
 	Requires label.Requirements
 	// Env has no control characters.
 	Env string
-	// Order is the ticket's place in its line, below 2^53.
+	// Order is the ticket's place in its key's queue, below 2^53.
 	Order uint64
 	// Due is the earliest start, to the microsecond. Zero means now.
 	Due time.Time
@@ -156,7 +156,7 @@ type Drop struct {
 }
 
 // A Sweep says that every record with a revision in (From, To] has been offered.
-// It raises the mark to To only in its own epoch, and if the mark is at least From.
+// It raises the watermark to To only in its own epoch, and if the watermark is at least From.
 type Sweep struct {
 	Epoch    uint64
 	From, To uint64
@@ -176,7 +176,7 @@ type Release struct {
 	Return bool
 }
 
-// A Heartbeat opens or renews a session, and squares its leases with what the
+// A Heartbeat opens or renews a session, and reconciles its leases with what the
 // worker holds.
 //
 // It is ignored unless its Seq is above that of the session's last heartbeat.
@@ -257,7 +257,7 @@ type Grant struct {
 	Ticket  string
 	Members Members
 	// Recheck says that the tasks may have run since they were offered, so no
-	// cached copy of their record can vouch for them.
+	// cached copy of their record can be trusted.
 	Recheck bool
 }
 

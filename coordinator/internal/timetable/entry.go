@@ -12,9 +12,9 @@ import (
 const (
 	// Grace is how late a tick may be taken before it counts as missed.
 	Grace = 10 * time.Second
-	// debtPatience is how long the replica that took a tick has to submit its task,
+	// submitTimeout is how long the replica that took a tick has to submit its task,
 	// before the others do.
-	debtPatience = 2 * time.Second
+	submitTimeout = 2 * time.Second
 )
 
 // An Entry is the stored form of a schedule.
@@ -30,7 +30,7 @@ type Entry struct {
 	Next time.Time `json:"next,omitzero"`
 	// Last is the most recent tick that was taken, which means given a task.
 	Last time.Time `json:"last,omitzero"`
-	// Owed lists the ticks that were taken, and whose tasks may not be in the intake yet.
+	// Owed lists the pending ticks: they were taken, but their tasks may not be in the intake yet.
 	Owed []time.Time `json:"owed,omitzero"`
 }
 
@@ -61,16 +61,16 @@ func (e *Entry) restart(now time.Time) error {
 }
 
 // Due returns when a replica has to act on an entry that was stored at written,
-// or zero for never. A debt comes before further ticks, which bounds it.
+// or zero for never. No further tick is taken while one is pending, which bounds Owed.
 func (e *Entry) Due(written time.Time) time.Time {
 	if len(e.Owed) > 0 {
-		return written.Add(debtPatience)
+		return written.Add(submitTimeout)
 	}
 	return e.Next
 }
 
-// Advance deals with the ticks up to now, and owes those that get a task.
-// unfinished says whether the task of Last is.
+// Advance handles the ticks up to now, and adds those that get a task to Owed.
+// unfinished says whether the task of the tick Last is still unfinished.
 func (e *Entry) Advance(now time.Time, unfinished bool) error {
 	if e.Paused || now.Before(e.Next) {
 		return nil
@@ -92,10 +92,10 @@ func (e *Entry) Advance(now time.Time, unfinished bool) error {
 	return nil
 }
 
-// Settle notes that the tasks of the ticks up to paid are in the intake, and
-// reports whether that is news.
-func (e *Entry) Settle(paid time.Time) bool {
-	owed := len(e.Owed)
-	e.Owed = slices.DeleteFunc(e.Owed, func(tick time.Time) bool { return !tick.After(paid) })
-	return len(e.Owed) < owed
+// Settle notes that the tasks of the ticks up to submitted are in the intake, and
+// reports whether that changed the entry.
+func (e *Entry) Settle(submitted time.Time) bool {
+	before := len(e.Owed)
+	e.Owed = slices.DeleteFunc(e.Owed, func(tick time.Time) bool { return !tick.After(submitted) })
+	return len(e.Owed) < before
 }

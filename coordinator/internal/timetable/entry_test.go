@@ -56,7 +56,7 @@ func TestWhichTicksGetATask(t *testing.T) {
 		must(t, e.Retime(c.timing, noon.Add(-time.Millisecond)))
 		must(t, e.Advance(now, c.unfinished))
 		if !slices.Equal(e.Owed, c.want) || !e.Next.After(now) || e.Next.Sub(now) > hour {
-			t.Errorf("%s: owes %v and goes on at %v, want %v", name, e.Owed, e.Next, c.want)
+			t.Errorf("%s: has pending %v and goes on at %v, want %v", name, e.Owed, e.Next, c.want)
 		}
 	}
 }
@@ -74,7 +74,7 @@ func TestTicksInAPauseAreNotMissed(t *testing.T) {
 	must(t, e.SetPaused(false, evening))
 	must(t, e.Advance(evening, false))
 	if len(e.Owed) > 0 || !e.Next.Equal(noon.Add(7*time.Hour)) {
-		t.Errorf("after the pause it owes %v, and goes on at %v", e.Owed, e.Next)
+		t.Errorf("after the pause it has pending %v, and goes on at %v", e.Owed, e.Next)
 	}
 }
 
@@ -117,7 +117,7 @@ func TestReplicasThatDieLoseNoTickAndTakeNoneTwice(t *testing.T) {
 			case r.step == 1 && !stored.Due(written).After(now):
 				r.entry, r.revision = stored, revision
 				r.entry.Owed = slices.Clone(stored.Owed)
-			case r.step == 2 && len(r.entry.Owed) > 0: // another's debt
+			case r.step == 2 && len(r.entry.Owed) > 0: // another replica's pending ticks
 			case r.step == 2 && r.revision == revision:
 				must(t, r.entry.Advance(now, false))
 				stored, revision, written, taken = r.entry, revision+1, now, append(taken, r.entry.Owed...)

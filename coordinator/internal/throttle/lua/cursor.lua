@@ -1,4 +1,4 @@
--- Reading sorted sets bit by bit.
+-- Reads sorted sets a page at a time.
 --
 -- Exports  newCursor, peek, loadNames, loadTickets, loadLanes
 

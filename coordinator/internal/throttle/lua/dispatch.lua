@@ -1,5 +1,5 @@
--- The grants of one step. Room only shrinks while they are made, so a lane that
--- cannot be served once needs no second look.
+-- The grants of one step. Free slots only decrease during a step, so a lane that
+-- cannot be served is not tried again.
 --
 -- The index and the queue are saved before and not again until after. Lanes that are
 -- served in between queue up in memory, behind all that are saved.
@@ -14,8 +14,8 @@ local function slots()
   return min(budget, head.room, headroom(head.maxRunning, head.running))
 end
 
--- reach returns the slots that a lane could get.
-local function reach(kind, lane)
+-- slotsFor returns the slots that a lane could get.
+local function slotsFor(kind, lane)
   return allowance(kind, lane) > 0 and min(roomFor(kind, lane), slots()) or 0
 end
 
@@ -32,28 +32,28 @@ local function draftFor(sessionID)
   return draft
 end
 
-local cursors = {} -- by line: over its tickets
+local cursors = {} -- by key queue: over its tickets
 
--- grant leases the first tasks of a line to a session.
-local function grant(ready, keyName, line, sessionID, tasks)
-  cursors[line] = cursors[line] or newCursor(queue, linePrefix(ready.type, ready.lane, keyName), loadTickets)
-  local cursor, pageSize = cursors[line], math.ceil(tasks * line.tickets / line.queued)
+-- grant leases the first tasks of a key queue to a session.
+local function grant(ready, keyName, keyQueue, sessionID, tasks)
+  cursors[keyQueue] = cursors[keyQueue] or newCursor(queue, keyQueuePrefix(ready.type, ready.lane, keyName), loadTickets)
+  local cursor, pageSize = cursors[keyQueue], math.ceil(tasks * keyQueue.tickets / keyQueue.queued)
   while tasks > 0 do
     local name, draft = peek(cursor, pageSize), draftFor(sessionID)
     local ticket = get(tickets, name)
     local members = lowest(ticket[WAITING], min(tasks, headroom(head.maxInBatch, draft.batch.size)))
-    if hold(draft.id, name, ticket, members) then draft.names[#draft.names + 1] = name end
+    if addLease(draft.id, name, ticket, members) then draft.names[#draft.names + 1] = name end
     if ticket[WAITING] == NONE then cursor.at = cursor.at + 1 end
     tasks = tasks - count(members)
   end
 end
 
--- nextKeys returns the keys of the first few lines in a lane's rota.
+-- nextKeys returns the keys of the first few key queues in a lane's round robin.
 local function nextKeys(type, lane, wanted)
   if lane.ready == lane.unkeyed then return { '' } end
-  saveSet(rotas)
+  saveSet(roundRobins)
   local prefix, fields = lanePrefix(type, lane), {}
-  local names = loadNames(range(rotas, prefix, wanted), #prefix + 8)
+  local names = loadNames(range(roundRobins, prefix, wanted), #prefix + 8)
   for i, name in ipairs(names) do
     fields[i] = keyField(type, name)
   end
@@ -61,7 +61,7 @@ local function nextKeys(type, lane, wanted)
   return names
 end
 
--- takeTurns grants a session up to that many tasks from the lines of a lane, and
+-- takeTurns grants a session up to that many tasks from the key queues of a lane, and
 -- returns how many their keys allowed.
 local function takeTurns(ready, sessionID, tasks)
   local kind, lane, granted = ready.kind, ready.lane, 0
@@ -70,11 +70,11 @@ local function takeTurns(ready, sessionID, tasks)
     for _, name in ipairs(nextKeys(ready.type, lane, tasks - granted)) do
       if granted == tasks then break end
       local key = editKey(ready.type, name)
-      local line = editLine(key, lane)
-      local portion = min(each, tasks - granted, line.queued, keyHeadroom(kind, name, key))
-      grant(ready, name, line, sessionID, portion)
+      local keyQueue = editKeyQueue(key, lane)
+      local portion = min(each, tasks - granted, keyQueue.queued, keyHeadroom(kind, name, key))
+      grant(ready, name, keyQueue, sessionID, portion)
       head.turn = head.turn + 1
-      line.turn, granted = head.turn, granted + portion
+      keyQueue.turn, granted = head.turn, granted + portion
     end
     settleKeys()
   end
@@ -87,7 +87,7 @@ end
 -- It reports whether the lane got any.
 local function serve(ready)
   local kind, lane = ready.kind, ready.lane
-  local left = min(ready.share, reach(kind, lane), allowance(kind, lane))
+  local left = min(ready.share, slotsFor(kind, lane), allowance(kind, lane))
   if left <= 0 then return false end
   while left > 0 and lane.ready > 0 do
     local selected = selectSessions(ready.type, kind, lane, left)
@@ -128,7 +128,7 @@ local function nextRound(waiting, served, priority)
   while #round < ROUND_LANES do
     local ready = nextLane(waiting, served, priority)
     if not ready then break end
-    ready.share = reach(ready.kind, ready.lane)
+    ready.share = slotsFor(ready.kind, ready.lane)
     if ready.share > 0 then round[#round + 1] = ready end
   end
   for _, ready in ipairs(round) do

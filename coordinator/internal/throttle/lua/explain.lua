@@ -12,7 +12,7 @@ local function explain(ticket)
   local hold = typeHold(kind)
   return head.awaited > 0 and 'recovering'
     or (hold == 'paused' or hold == 'no_worker') and hold
-    or not staffed(kind, laneOf(kind, ticket[PRIORITY], ticket[CLASS])) and 'labels'
+    or not hasWorkers(kind, laneOf(kind, ticket[PRIORITY], ticket[CLASS])) and 'labels'
     or keyHeadroom(kind, ticket[KEY], get(keys, keyField(ticket[TYPE], ticket[KEY]))) <= 0 and 'key_limit'
     or hold
     or headroom(head.maxRunning, head.running) <= 0 and 'global_limit'

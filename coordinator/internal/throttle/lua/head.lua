@@ -18,7 +18,7 @@ head = get(state, HEAD)
 
 function newHead(epoch)
   return {
-    epoch = epoch, replid = replid, steps = 0, mark = 0,
+    epoch = epoch, replid = replid, steps = 0, mark = 0, -- mark is the watermark
     clock = 0,                 -- the newest stamp given out or adopted
     running = 0,               -- slots in use
     room = 0,                  -- free slots of all sessions
@@ -33,8 +33,8 @@ function newHead(epoch)
   }
 end
 
--- trusted judges the state. If it is stale, the head is replaced by one that no
--- caller trusts, and that only a reset to an epoch not yet used replaces.
+-- trusted reports whether the state is current. If it is stale, the head is replaced by a
+-- tombstone that no caller trusts. Only a reset to an unused epoch replaces the tombstone.
 function trusted(knownEpoch)
   if head and head.replid == replid and head.epoch >= max(knownEpoch, seenEpoch)
     and (head.epoch > seenEpoch or head.steps >= seenSteps) then

@@ -1,7 +1,7 @@
 -- What keeps tasks waiting, by the names of schema.ReasonCode.
 --
--- A kind, and the head, is under a `hold` `since` some time, and has the totals of
--- earlier ones in `held`.
+-- Each kind, and the head, stores its current `hold`, `since` when that applies,
+-- and in `held` the total time of each earlier one.
 --
 -- Exports  setHold, typeHold, kindHold
 

@@ -4,10 +4,10 @@
 -- workers or a limit. Its `limit`, `perKey`, `rate`, `paused` and `selection` are
 -- nil unless they are set, and so is `ended`, its slots released and not returned.
 --
--- A lane is its queued tickets of one priority and `class`, which is nil for none.
--- It has `queued` tasks. Of those, `ready` are in its `lines` that may run, and
--- `unkeyed` are in the line without a key. Its `turn` is when it was last served,
--- and `listed` is the turn under which it is in the index, if it is.
+-- A lane is its queued tickets of one priority and `class`, which is nil for none. It
+-- has `queued` tasks. Of those, `ready` are in key queues that may run, which `lines`
+-- counts, and `unkeyed` are in the queue without a key. Its `turn` is when it was last
+-- served, and `listed` is the turn under which it is in the index, if it is.
 --
 -- Exports  editKind, find, append, removeAt, laneOf, lanePrefix, allowance
 
@@ -22,7 +22,7 @@ function editKind(type)
 end
 
 local SHORT = 3 -- a list up to this long is searched, which is cheaper than a directory
-local directories = {} -- by list of lanes or lines: them, by priority and class
+local directories = {} -- by list of lanes or key queues: them, by priority and class
 
 -- note keeps a list's directory, if it has one, in step with it.
 local function note(items, item, present)
@@ -33,7 +33,7 @@ local function note(items, item, present)
   end
 end
 
--- find returns the lane or line of a list with that priority and class, which is nil for none.
+-- find returns the lane or key queue of a list with that priority and class, which is nil for none.
 function find(items, priority, class)
   if #items <= SHORT then
     for i = 1, #items do
@@ -57,15 +57,15 @@ function append(items, item)
   return item
 end
 
--- removeAt takes a lane or a line out of its list. The last takes its place.
+-- removeAt takes a lane or a key queue out of its list. The last takes its place.
 function removeAt(items, i)
   note(items, items[i], false)
   items[i] = items[#items]
   items[#items] = nil
 end
 
--- laneOf finds a lane or makes it. A new class waits behind the others, or ever
--- new ones would always go first.
+-- laneOf finds a lane or makes it. A lane of a new class starts behind the others.
+-- Otherwise a stream of new classes would starve them.
 function laneOf(kind, priority, class)
   class = class ~= '' and class or nil
   return find(kind.lanes, priority, class) or append(kind.lanes, {
@@ -75,7 +75,7 @@ end
 
 local lanePrefixes = {}
 
--- lanePrefix starts the entries of a lane in the queue and the rotas, and those of no other.
+-- lanePrefix starts the entries of a lane in the queue and the round robins, and those of no other.
 function lanePrefix(type, lane)
   local prefix = lanePrefixes[lane]
   if not prefix then
@@ -85,8 +85,8 @@ function lanePrefix(type, lane)
   return prefix
 end
 
--- allowance is the most of a lane's tasks that its type's throttles let start. It
--- is above zero only if one may.
+-- allowance is an upper bound on how many of a lane's tasks its type's limits let
+-- start. It is above zero only if at least one can start.
 function allowance(kind, lane)
   if kind.paused then return 0 end
   local tasks = lane.ready

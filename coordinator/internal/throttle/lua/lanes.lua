@@ -3,7 +3,7 @@
 -- A lane with requirements keeps in `fits` the packed list of the sessions that meet
 -- them, once that is known.
 --
--- Exports  removeFrom, refit, staffed, parseReady, settleKinds, refill
+-- Exports  removeFrom, refit, hasWorkers, parseReady, settleKinds, refill
 
 local NOBODY = pack({})
 
@@ -38,7 +38,7 @@ local function fitsClass(session, class)
   return true
 end
 
--- refit has the lanes of a type take note that a session has joined or left.
+-- refit updates `fits` in the lanes of a type after a session has joined or left.
 function refit(type, id, session, joined)
   for _, lane in ipairs(get(kinds, type).lanes) do
     if lane.fits and fitsClass(session, lane.class) then
@@ -50,8 +50,8 @@ function refit(type, id, session, joined)
   end
 end
 
--- staffed reports whether any session could run a lane's tasks, given room.
-function staffed(kind, lane)
+-- hasWorkers reports whether any session could run a lane's tasks, given room.
+function hasWorkers(kind, lane)
   if not hasRequirements(lane) then return #kind.pools > 0 end
   if not lane.fits then
     local fits = {}
@@ -76,7 +76,7 @@ function parseReady(entry)
 end
 
 local function settleLane(type, kind, lane)
-  local turn = allowance(kind, lane) > 0 and staffed(kind, lane) and lane.turn or nil
+  local turn = allowance(kind, lane) > 0 and hasWorkers(kind, lane) and lane.turn or nil
   if turn ~= lane.listed then
     if lane.listed then list(index, readyEntry(type, lane, lane.listed), false) end
     if turn then list(index, readyEntry(type, lane, turn), true) end
@@ -84,9 +84,9 @@ local function settleLane(type, kind, lane)
   end
 end
 
--- settleKinds lists as ready the lanes that lack nothing but a free slot, so that
--- the others cost a step nothing. It forgets what is out of use. A lane without a
--- class stays when it is empty, to remember its turn.
+-- settleKinds lists as ready the lanes that need nothing but a free slot, so that
+-- a step never looks at the others. It deletes unused lanes and kinds. A lane
+-- without a class stays when it is empty, to remember its turn.
 function settleKinds()
   settleKeys()
   for type, kind in pairs(kinds.changed) do
@@ -104,7 +104,7 @@ function settleKinds()
   end
 end
 
--- refill has the types looked at whose rates allow more by now.
+-- refill touches the types whose rates allow more starts by now.
 function refill()
   if head.nextRefill and head.nextRefill <= now then
     for _, type in ipairs(call('ZRANGE', refills.key, '-inf', now, 'BYSCORE')) do

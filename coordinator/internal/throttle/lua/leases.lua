@@ -5,7 +5,7 @@
 -- run of packed lists, which a release need not unpack.
 --
 -- Exports  sessions, editSession, batchID, batchesOf, newBatch, noteTickets, findLease
--- Exports  leasesOf, hold, free, returnBatch, markArrived, square
+-- Exports  leasesOf, addLease, free, returnBatch, markArrived, reconcile
 
 sessions = {} -- those that this script has changed, by id
 
@@ -90,9 +90,9 @@ local function occupy(id, ticket, slots)
   if batch.size == 0 then list(index, id, false) end
 end
 
--- hold leases members of a ticket as part of a batch. It reports whether the
+-- addLease leases members of a ticket as part of a batch. It reports whether the
 -- lease is new, in which case the caller must note the ticket in the batch.
-function hold(id, name, ticket, members)
+function addLease(id, name, ticket, members)
   local found = findLease(ticket, id)
   local at, held = found or #ticket + 1, found and ticket[found + 1] or NONE
   local added = without(members, held)
@@ -132,7 +132,7 @@ function free(id, name, members, putBack)
   end
 end
 
--- returnBatch returns the leases of a batch, but for the members to keep, by ticket.
+-- returnBatch returns the leases of a batch, except the members to keep, by ticket.
 function returnBatch(id, keep)
   for name, members in pairs(leasesOf(id)) do
     free(id, name, without(members, keep[name] or NONE), true)
@@ -147,8 +147,8 @@ function markArrived(id)
   end
 end
 
--- square makes the leases of a session agree with what its worker holds.
-function square(sessionID, holding, floor)
+-- reconcile makes the leases of a session agree with what its worker holds.
+function reconcile(sessionID, holding, floor)
   local stated, adopted = {}, {} -- by batch: members by ticket, and names of tickets
   prefetch(tickets, holding, 5)
   for i = 1, #holding, 5 do
@@ -161,7 +161,7 @@ function square(sessionID, holding, floor)
         markArrived(id)
       end
       stated[id][name] = union(stated[id][name] or NONE, members)
-      if hold(id, name, get(tickets, name) or newTicket(type, key), members) then
+      if addLease(id, name, get(tickets, name) or newTicket(type, key), members) then
         table.insert(adopted[id], name)
       end
     end

@@ -2,7 +2,7 @@
 --
 -- Exports  setLimits
 
--- recountKeys has the keys looked at that hold leases: only those can be at a
+-- recountKeys touches the keys that have leases: only those can be at a
 -- limit, old or new.
 local function recountKeys()
   saveSet(index)

@@ -1,10 +1,10 @@
 -- Starts an epoch, unless it or a later one has been used.
 --
 -- Keys     those of store.lua
--- Request  epoch, limits, a flat list of awaited sessions (id, duration), and amnesia
+-- Request  epoch, limits, a flat list of awaited sessions (id, duration), and stateLost
 -- Answer   nothing more
 
-local epoch, limits, awaited, amnesia = unpackAll(ARGV[4])
+local epoch, limits, awaited, stateLost = unpackAll(ARGV[4])
 if epoch <= max(head and head.epoch or -1, seenEpoch) then
   return trusted(0) and { head.epoch, head.steps } or {}
 end
@@ -13,7 +13,7 @@ call('UNLINK', unpack(KEYS))
 head = newHead(epoch)
 setLimits(unpack(limits))
 for _, kind in pairs(kinds.changed) do
-  if amnesia and kind.rate then noteStarts(kind, kind.rate, now - max(kind.period - MAX_AMNESIA, 0)) end
+  if stateLost and kind.rate then noteStarts(kind, kind.rate, now - max(kind.period - MAX_RATE_RECOVERY, 0)) end
 end
 for i = 1, #awaited, 2 do
   await(awaited[i], awaited[i + 1])

@@ -116,7 +116,7 @@ function heartbeat(id, worker, seq, epoch, poolID, packedTypes, priority, labels
     join(id, session, poolID, packedTypes, priority)
   end
   session.worker, session.seq, session.capacity = worker, seq, capacity
-  square(id, holding, floor)
+  reconcile(id, holding, floor)
 end
 
 function bounce(id, stamp)
@@ -154,7 +154,7 @@ function saveAll()
   setHold(head, head.ready > 0 and headroom(head.maxRunning, head.running) <= 0 and 'global_limit' or nil)
   saveSet(index)
   saveSet(queue)
-  saveSet(rotas)
+  saveSet(roundRobins)
   saveSet(open)
   saveTimes(refills, head, 'nextRefill')
   saveTimes(scheduled, head, 'nextDue')

@@ -2,7 +2,7 @@
 --
 -- Keys     those of store.lua
 -- Request  none
--- Answer   mark, awaited, the holds of the head, its ended slots, and for each type in use:
+-- Answer   watermark, awaited, the holds of the head, its ended slots, and for each type in use:
 --            type, queued, scheduled, running, workers,
 --            a count of tickets that may be the oldest, each after its order as 8 bytes,
 --            its holds, its ended slots
@@ -30,7 +30,7 @@ end
 local function appendFronts(type, kind)
   local prefixes, fronts = { kind.queued > 0 and agePrefix(type) or nil }, {}
   for _, lane in ipairs(kind.lanes) do
-    if lane.unkeyed > 0 then prefixes[#prefixes + 1] = linePrefix(type, lane, '') end
+    if lane.unkeyed > 0 then prefixes[#prefixes + 1] = keyQueuePrefix(type, lane, '') end
   end
   for _, prefix in ipairs(prefixes) do
     local entry = range(queue, prefix, '1')[1]

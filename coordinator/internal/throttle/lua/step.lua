@@ -2,7 +2,7 @@
 --
 -- Keys     those of store.lua
 -- Request  the fields of a Step in their order. A list is flat, and false stands for nil.
--- Answer   mark, issued, wake,
+-- Answer   watermark, issued, wake,
 --          a count of expired sessions, and their ids,
 --          a count of batches, and for each: session, worker, stamp,
 --            a count of grants, and for each: ticket, members, recheck

@@ -1,20 +1,20 @@
--- The keys. A script reads each record once, changes it in memory, and writes all
--- changes back with one command for each key.
+-- The Redis keys. A script reads each record once, changes it in memory, and writes all
+-- changes back with one command for each key. The field names of records are stored.
 --
 -- KEYS[1]  state      hash: the head, and by prefix sessions, batches and pools
 -- KEYS[2]  tickets    hash: the tickets, by name
 -- KEYS[3]  index      sorted by text, by prefix: ready lanes, batches
--- KEYS[4]  queue      sorted by text: the queued tickets by line and order, and the keyed also by age
+-- KEYS[4]  queue      sorted by text: the queued tickets by key queue and order, and the keyed also by age
 -- KEYS[5]  scheduled  sorted by score: tickets, by when they are due
 -- KEYS[6]  alarms     sorted by score: sessions, by when to report them as expired
 -- KEYS[7]  types      hash: the kinds, by type
--- KEYS[8]  keys       hash: the keys with their lines, by type and name
--- KEYS[9]  rotas      sorted by text: the lines that may run, by lane and turn
+-- KEYS[8]  keys       hash: the keys with their key queues, by type and name
+-- KEYS[9]  rotas      sorted by text: the round robins, which list the key queues that may run, by lane and turn
 -- KEYS[10] open       sorted by text: the sessions with room, by pool and turn
 -- KEYS[11] refills    sorted by score: types, by when their rates allow more
 --
 -- Exports  pack, unpackAll, sub, sortable, newHash, get, prefetch, put
--- Exports  saveHash, list, saveSet, range, index, queue, scheduled, alarms, rotas, open
+-- Exports  saveHash, list, saveSet, range, index, queue, scheduled, alarms, roundRobins, open
 -- Exports  refills, saveTimes, HEAD, SESSION, BATCH, POOL, POOL_TYPES, POOL_SESSIONS
 -- Exports  READY, AGE, decodeRecord, state, kinds, keys
 
@@ -125,7 +125,7 @@ function range(set, prefix, count, after)
 end
 
 index, queue, scheduled, alarms = newSet(KEYS[3]), newSet(KEYS[4]), newSet(KEYS[5]), newSet(KEYS[6])
-rotas, open, refills = newSet(KEYS[9]), newSet(KEYS[10]), newSet(KEYS[11])
+roundRobins, open, refills = newSet(KEYS[9]), newSet(KEYS[10]), newSet(KEYS[11])
 
 -- saveTimes writes a set sorted by time, and keeps its earliest in a field of the head.
 function saveTimes(set, head, field)

@@ -28,18 +28,18 @@ function agePrefix(type)
   return AGE .. pack(type)
 end
 
--- countQueued counts tasks into a ticket's line. If the ticket enters or leaves
+-- countQueued counts tasks into a ticket's key queue. If the ticket enters or leaves
 -- with that, `present` says which.
 local function countQueued(name, ticket, kind, added, present)
   local type, key, order = ticket[TYPE], ticket[KEY], ticket[ORDER]
   local lane = laneOf(kind, ticket[PRIORITY], ticket[CLASS])
-  local line = editLine(editKey(type, key), lane, order)
-  line.queued, lane.queued, kind.queued = line.queued + added, lane.queued + added, kind.queued + added
+  local keyQueue = editKeyQueue(editKey(type, key), lane, order)
+  keyQueue.queued, lane.queued, kind.queued = keyQueue.queued + added, lane.queued + added, kind.queued + added
   if key == '' then lane.unkeyed = lane.unkeyed + added end
   if present == nil then return end
   local place = sortable(order) .. name
-  line.tickets, line.order = line.tickets + (present and 1 or -1), min(line.order, order)
-  list(queue, linePrefix(type, lane, key) .. place, present)
+  keyQueue.tickets, keyQueue.order = keyQueue.tickets + (present and 1 or -1), min(keyQueue.order, order)
+  list(queue, keyQueuePrefix(type, lane, key) .. place, present)
   if key ~= '' then list(queue, agePrefix(type) .. place, present) end
 end
 
@@ -67,7 +67,7 @@ function setWaiting(name, ticket, members)
   put(tickets, name, (members ~= NONE or ticket[LEASES] ~= nil) and ticket)
 end
 
--- enqueue makes those of the members wait that may: the wanted that no lease holds.
+-- enqueue makes the members wait, if they are wanted and not leased.
 function enqueue(name, ticket, members)
   members = ticket[PRIORITY] and common(members, ticket[WANTED]) or NONE
   for i = LEASES, #ticket, 2 do
@@ -81,7 +81,7 @@ function drop(name, ticket, members)
   setWaiting(name, ticket, without(ticket[WAITING], members))
 end
 
--- retype lets the record overrule the worker from which a ticket was adopted.
+-- retype corrects the type and key of a ticket adopted from a heartbeat: the record's values win.
 local function retype(ticket, type, key)
   local slots = 0
   for i = LEASES, #ticket, 2 do
