@@ -43,8 +43,8 @@ func (c *Client) Cancel(ctx context.Context, id string) (schema.Status, error) {
 	return call[schema.Status](ctx, c, schema.OpCancel, schema.TaskRequest{ID: id})
 }
 
-// Retry runs a failed or canceled task again, or a suspended flow on. Futures
-// that have resolved stay as they are; [Attach] gives one for the new run.
+// Retry runs a failed or canceled task again, or continues a suspended flow.
+// Futures that have resolved stay as they are; [Attach] gives one for the new run.
 func (c *Client) Retry(ctx context.Context, id string) (schema.Status, error) {
 	before, err := c.Get(ctx, id)
 	if err != nil {

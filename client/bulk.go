@@ -8,7 +8,7 @@ import (
 )
 
 // A Filter picks the tasks that match all of its fields that are set. Only
-// [Client.List] takes one with none. Without a Job, every stored task is read.
+// [Client.List] accepts an empty filter. Without a Job, every stored task is read.
 type Filter struct {
 	Type  string
 	State schema.State

@@ -12,16 +12,16 @@ import (
 // maxCancels limits the cancel requests in flight, and their goroutines.
 const maxCancels = 16
 
-// A canceler carries out [WithCancelOn]. Hooks call it under the tracker's
-// mutex, so it never calls the tracker under its own.
+// A canceler implements [WithCancelOn]. Hooks call it while they hold the
+// tracker's mutex, so it never calls the tracker while it holds its own mutex.
 type canceler struct {
 	cancel func(id string) error
 
 	mu sync.Mutex
 	// ties has one entry for a context, however many tasks share it.
 	ties    map[<-chan struct{}]*tie
-	owed    []string      // the ids to cancel
-	senders int           // the goroutines that work on owed
+	pending []string      // the ids to cancel
+	senders int           // the goroutines that work on pending
 	idle    chan struct{} // closed while there are no senders
 	closed  bool
 }
@@ -63,14 +63,14 @@ func (c *canceler) tie(drafts []draft, followers []*follower) {
 	}
 }
 
-// abandon is for drafts whose publish failed, and may be stored even so. That is
-// likely when the context of WithCancelOn is also the one that cut it short.
+// abandon cancels drafts whose publish failed and whose WithCancelOn context has ended.
+// They may be stored even so, above all if that context interrupted the publish.
 func (c *canceler) abandon(drafts []draft) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for i := range drafts {
 		if d := &drafts[i]; d.cancelOn != nil && d.cancelOn.Err() != nil {
-			c.owe(d.ID)
+			c.enqueue(d.ID)
 		}
 	}
 }
@@ -104,16 +104,16 @@ func (c *canceler) fire(done <-chan struct{}) {
 	if tie := c.ties[done]; tie != nil {
 		delete(c.ties, done)
 		for t := range tie.targets {
-			c.owe(t.id)
+			c.enqueue(t.id)
 		}
 	}
 }
 
-func (c *canceler) owe(id string) {
+func (c *canceler) enqueue(id string) {
 	if c.closed {
 		return
 	}
-	c.owed = append(c.owed, id)
+	c.pending = append(c.pending, id)
 	if c.senders == 0 {
 		c.idle = make(chan struct{})
 	}
@@ -125,8 +125,8 @@ func (c *canceler) owe(id string) {
 
 func (c *canceler) send() {
 	for id, ok := c.take(); ok; id, ok = c.take() {
-		// Nobody is there to be told of a failure, so outlast any outage. Closing
-		// the client ends this with another error.
+		// No caller could be told of a failure, so retry until the outage is over. Closing
+		// the client ends the loop, because the error is then ErrClosed.
 		for again := true; again; {
 			again = errors.Is(c.cancel(id), schema.ErrUnavailable)
 		}
@@ -137,11 +137,11 @@ func (c *canceler) send() {
 func (c *canceler) take() (id string, ok bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if len(c.owed) > 0 {
-		id, c.owed = c.owed[0], c.owed[1:]
+	if len(c.pending) > 0 {
+		id, c.pending = c.pending[0], c.pending[1:]
 		return id, true
 	}
-	c.owed = nil
+	c.pending = nil
 	if c.senders--; c.senders == 0 {
 		close(c.idle)
 	}
@@ -164,11 +164,11 @@ func (c *canceler) flush(timeout time.Duration) {
 	}
 }
 
-// close drops what is owed and waits for the senders. Their requests must have
-// been told to end.
+// close drops the pending cancels and waits for the senders. Their requests must
+// have been told to end.
 func (c *canceler) close() {
 	c.mu.Lock()
-	c.closed, c.owed = true, nil
+	c.closed, c.pending = true, nil
 	idle := c.idle
 	c.mu.Unlock()
 	<-idle

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// roundPause spaces the rounds that nothing but silence calls for, and those
-	// after a failure. So any number of waiting futures costs the coordinators
-	// 2,000 ids a second at most.
+	// roundPause is the pause between rounds that are not urgent, and after a failed
+	// round. So any number of waiting futures costs the coordinators 2,000 ids a
+	// second at most.
 	roundPause = 500 * time.Millisecond
 	// maxRoundRequests limits the requests that a round has in flight.
 	maxRoundRequests = 16
@@ -30,7 +30,7 @@ func (c *Client) catchUp(ctx context.Context) {
 		r, sleep := c.tracker.nextRound(quietUntil)
 		if r != nil {
 			err := c.runRound(ctx, r)
-			if !quiet { // or a stream of urgent rounds would keep silent tasks from their turn
+			if !quiet { // or a stream of urgent rounds would starve the other polls
 				quietUntil = c.tracker.now() + roundPause
 			}
 			if err == nil {
@@ -52,13 +52,13 @@ func (c *Client) runRound(ctx context.Context, r *round) error {
 	requests.SetLimit(maxRoundRequests)
 	requests.Go(func() error { return c.watch(ctx, r.all, schema.EventsAll) })
 	requests.Go(func() error { return c.watch(ctx, r.final, schema.EventsFinal) })
-	for f, suspect := range r.suspects {
-		requests.Go(func() error { return c.verify(ctx, f, suspect) })
+	for f, event := range r.unverified {
+		requests.Go(func() error { return c.verify(ctx, f, event) })
 	}
 	return requests.Wait()
 }
 
-// watch has the current statuses of the tasks sent as events.
+// watch asks a coordinator to send the current statuses of the tasks as events.
 func (c *Client) watch(ctx context.Context, followers []*follower, events schema.Events) error {
 	if len(followers) == 0 {
 		return nil
@@ -88,14 +88,14 @@ func (c *Client) watch(ctx context.Context, followers []*follower, events schema
 	return nil
 }
 
-// verify checks a suspect event against the task's record.
-func (c *Client) verify(ctx context.Context, f *follower, suspect *schema.Status) error {
+// verify checks an unverified event against the task's record.
+func (c *Client) verify(ctx context.Context, f *follower, event *schema.Status) error {
 	status, err := ask[schema.Status](ctx, c, schema.OpGet, schema.GetRequest{ID: f.id})
 	switch {
 	case err == nil:
-		c.tracker.confirm(f, suspect, &status)
+		c.tracker.confirm(f, event, &status)
 	case errors.Is(err, schema.ErrNotFound): // removed since, so the event is all there is
-		c.tracker.confirm(f, suspect, suspect)
+		c.tracker.confirm(f, event, event)
 	default:
 		c.tracker.askAgain(f)
 		return err

@@ -59,7 +59,7 @@ type Client struct {
 	canceler  *canceler
 	publishes chan struct{} // a semaphore
 
-	inboxProven atomic.Bool
+	inboxVerified atomic.Bool
 
 	idPrefix string
 	idCount  atomic.Uint64
@@ -109,8 +109,8 @@ func New(nc *nats.Conn, cfg Config) (*Client, error) {
 }
 
 // Close ends every call and pending future with [ErrClosed] and frees the client.
-// It does not close the connection, and cancels no task, but it gives the cancels
-// that [WithCancelOn] already owes a few seconds to go out.
+// It does not close the connection, and cancels no task, but it waits a few
+// seconds for the cancels that [WithCancelOn] has already started.
 func (c *Client) Close() {
 	c.canceler.flush(requestTimeout)
 	c.stop()
@@ -120,8 +120,8 @@ func (c *Client) Close() {
 // supervise starts a catch-up whenever events may have been lost, and tears the
 // client down when it or its connection is closed.
 func (c *Client) supervise(ctx context.Context, connection chan nats.Status) {
-	// Drops go on until the subscription is active again, so both ends of a slow
-	// spell call for a catch-up.
+	// Drops go on until the subscription is active again, so catch up both when it
+	// becomes slow and when it recovers.
 	subscription := c.events.StatusChanged(nats.SubscriptionSlowConsumer, nats.SubscriptionActive)
 	for open, dropped := true, 0; open; {
 		select {
@@ -129,11 +129,11 @@ func (c *Client) supervise(ctx context.Context, connection chan nats.Status) {
 			open = false
 		case status := <-connection:
 			open = status != nats.CLOSED
-			c.tracker.hurryAll()
+			c.tracker.pollAllNow()
 		case _, open = <-subscription:
 			if now, err := c.events.Dropped(); err == nil && now > dropped {
 				dropped = now
-				c.tracker.hurryAll()
+				c.tracker.pollAllNow()
 			}
 		}
 	}

@@ -61,7 +61,7 @@ func TestCloseLeavesTheConnectionAsItWas(t *testing.T) {
 	wantError(t, err, nats.ErrConnectionClosed)
 }
 
-func TestCloseSendsTheCancelsThatAreOwed(t *testing.T) {
+func TestCloseSendsTheCancelsThatArePending(t *testing.T) {
 	ctx, f := begin(t), newFake(t)
 	c := f.client()
 	life, end := context.WithCancel(ctx)
@@ -71,7 +71,7 @@ func TestCloseSendsTheCancelsThatAreOwed(t *testing.T) {
 	f.awaitState(future.ID(), schema.StateCanceled)
 }
 
-func TestAnOwedCancelOutlastsAnOutage(t *testing.T) {
+func TestAPendingCancelOutlastsAnOutage(t *testing.T) {
 	ctx, f := begin(t), newFake(t)
 	f.on(schema.OpCancel, func(n int, apply func() string) string {
 		if n <= 8 { // more tries than fit in RetryFor

@@ -24,7 +24,7 @@ func newDraft(typ string, events schema.Events, opts []Option) (draft, error) {
 	}
 	switch {
 	case d.named && d.ID == "":
-		// Making one up would silently lose the protection against duplicates.
+		// Generating an id would silently lose the protection against duplicates.
 		return d, schema.Errorf(schema.CodeInvalidTask, `field "id": must not be empty`)
 	case d.cancelOn != nil && d.cancelOn.Err() != nil:
 		return d, fmt.Errorf("the context of WithCancelOn has ended: %w", d.cancelOn.Err())
@@ -78,7 +78,7 @@ func encodeArgs[A any](args A) (json.RawMessage, error) {
 	return text, nil
 }
 
-// envelopeBytes is more than a submission needs for all but its args.
+// envelopeBytes is an upper bound on the size of a submission without its args.
 func (d *draft) envelopeBytes() int {
 	size := 4 << 10
 	for name, value := range d.Requires {

@@ -11,7 +11,7 @@ func (c *Client) IgnoreSilence() {
 	t := c.tracker
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, f := range slices.Clone(t.agenda) {
+	for _, f := range slices.Clone(t.pollQueue) {
 		t.schedule(f, t.now(), time.Hour)
 	}
 }
@@ -35,5 +35,5 @@ func (c *Client) Remembered() int {
 	defer c.tracker.mu.Unlock()
 	c.canceler.mu.Lock()
 	defer c.canceler.mu.Unlock()
-	return len(c.tracker.pending) + len(c.tracker.agenda) + len(c.canceler.ties)
+	return len(c.tracker.pending) + len(c.tracker.pollQueue) + len(c.canceler.ties)
 }

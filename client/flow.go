@@ -15,8 +15,8 @@ type ResumeOption func(*resumeOptions)
 
 type resumeOptions struct{ token string }
 
-// WithResumeToken makes all resume requests to a flow that have this token act once, from
-// whichever process they come. An empty token is none.
+// WithResumeToken deduplicates resume requests: of those to one flow with the same token,
+// only the first acts, even if they come from different processes. An empty token is ignored.
 func WithResumeToken(token string) ResumeOption {
 	return func(o *resumeOptions) { o.token = token }
 }

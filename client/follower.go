@@ -8,8 +8,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// What a follower assumes until it hears of its task. These are shared, and
-// have no id.
+// The status that a follower assumes until the first event of its task. All
+// followers share these values, so they have no id.
 var (
 	assumedQueued    = &schema.Status{State: schema.StateQueued}
 	assumedScheduled = &schema.Status{State: schema.StateScheduled}
@@ -22,16 +22,16 @@ var closedChannel = func() chan struct{} {
 	return ch
 }()
 
-// A follower is the untyped half of a future. The pending futures of one id
-// share one. All but client and id is guarded by the tracker's mutex.
+// A follower is the untyped half of a future. The pending futures of one id share
+// one. The tracker's mutex guards all fields but client and id.
 type follower struct {
 	client *Client
 	id     string
 
 	status *schema.Status // never nil, and replaced rather than changed
 	err    error          // why it resolved without a final status
-	// suspect is a failure or cancel that a get has yet to confirm. See wary.
-	suspect *schema.Status
+	// unverified is a failure or cancel that a get has yet to confirm. See verifyFailure.
+	unverified *schema.Status
 
 	done    chan struct{} // made on demand
 	changed chan struct{} // made on demand, closed at the next change
@@ -39,20 +39,20 @@ type follower struct {
 	// firstHooks backs hooks, which spares each task of a map two allocations.
 	firstHooks [2]*hook
 
-	due     time.Duration // of the next catch-up, on the tracker's clock
-	silence time.Duration // the wait that led to due
+	due   time.Duration // of the next catch-up, on the tracker's clock
+	delay time.Duration // the delay from which due was computed
 	// sent is when a publish of its id last ended, or never while one is under way.
 	sent   time.Duration
-	index  int // in the tracker's agenda, or -1
+	index  int // in the tracker's pollQueue, or -1
 	users  int32
 	member int32 // its place in the group that it was last submitted with
 
 	resolved  bool
 	allEvents bool
 	urgent    bool // catch up now, whatever due says
-	// wary says that the task may be older than the follower. An event that says
-	// failed or canceled may then be a late copy from before a retry.
-	wary bool
+	// verifyFailure is set if the task may be older than the follower. An event that
+	// says failed or canceled may then be a late copy from before a retry.
+	verifyFailure bool
 }
 
 // A hook is called once for each follower that it is added to, when that has
@@ -71,7 +71,7 @@ func (f *follower) latest() *schema.Status {
 	return f.status
 }
 
-// outcome is for a follower that has resolved, and so changes no more.
+// outcome takes no lock, so f must have resolved. It does not change after that.
 func (f *follower) outcome() (schema.Status, error) {
 	if f.err != nil {
 		return schema.Status{}, f.err
@@ -146,7 +146,7 @@ func (f *follower) announce() {
 	f.hooks, f.firstHooks = nil, [2]*hook{}
 }
 
-// sameStage reports whether b is no news after a.
+// sameStage reports whether a and b have the same state, attempt, step and progress.
 func sameStage(a, b *schema.Status) bool {
 	return a.State == b.State && a.Attempt == b.Attempt && a.Step == b.Step && bytes.Equal(a.Progress, b.Progress)
 }

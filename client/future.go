@@ -9,9 +9,9 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A Future is the result of a task, to come. It is safe for concurrent use, and
-// costs neither a goroutine nor a timer. The client follows the task until it
-// ends, whether or not anyone waits.
+// A Future gives the result of a task once the task has ended. It is safe for
+// concurrent use, and costs neither a goroutine nor a timer. The client follows
+// the task until it ends, whether or not anyone waits.
 type Future[R any] struct {
 	task *follower
 	typ  string // empty for a graph
@@ -20,7 +20,7 @@ type Future[R any] struct {
 func futuresOf[R any](followers []*follower, typ string) []*Future[R] {
 	futures := make([]*Future[R], len(followers))
 	for i, f := range followers {
-		// One by one, so that a future that is kept does not keep all the results.
+		// Allocate each on its own, so that keeping one future does not keep all results in memory.
 		futures[i] = &Future[R]{task: f, typ: typ}
 	}
 	return futures
@@ -74,7 +74,7 @@ func (f *Future[R]) Wait(ctx context.Context) (R, error) {
 	return f.result()
 }
 
-// result is for a future that has resolved.
+// result may only be called once the future has resolved.
 func (f *Future[R]) result() (R, error) {
 	var result, none R
 	status, err := f.task.outcome()
@@ -102,13 +102,13 @@ func (f *Future[R]) Cancel(ctx context.Context) error {
 	}
 	status, err := f.task.client.Cancel(ctx, f.task.id)
 	if err == nil {
-		f.task.client.tracker.learn(f.task, &status)
+		f.task.client.tracker.applyReply(f.task, &status)
 	}
 	return err
 }
 
 // Status returns the latest status that the client knows, without asking. The
-// futures of [SubmitEach] and [SubmitMany] hear of nothing before the end,
+// futures of [SubmitEach] and [SubmitMany] get no event before the final one,
 // unless [Future.Updates] is used.
 func (f *Future[R]) Status() schema.Status {
 	status := *f.task.latest()

@@ -15,7 +15,7 @@ import (
 // submitted many times, but not while it is being changed.
 type Graph struct {
 	nodes []*node
-	// holder is the node that it is, in another graph.
+	// holder is the node that stands for this graph inside another graph.
 	holder *node
 }
 
@@ -48,8 +48,8 @@ func (n *Node[R]) untyped() *node {
 	return &n.node
 }
 
-// AddNode adds a task to g, under a name that is unique in g. Its options override
-// those of the graph. An id, a job, a delay and [WithCancelOn] are only for the whole.
+// AddNode adds a task to g, under a name that is unique in g. Its options override those of
+// the graph. An id, a job, a delay and [WithCancelOn] can only be set on the whole graph.
 func AddNode[A, R any](g *Graph, name string, def schema.Definition[A, R], args A, opts ...Option) *Node[R] {
 	n := new(Node[R])
 	g.add(&n.node, name, opts)
@@ -58,8 +58,8 @@ func AddNode[A, R any](g *Graph, name string, def schema.Definition[A, R], args 
 	return n
 }
 
-// AddGraph adds inner to g as one node, which ends when all of its own have. Those
-// that depend on no other have the dependencies of the returned node.
+// AddGraph adds inner to g as one node, which ends when all inner nodes have ended.
+// The inner nodes that have no dependency of their own get those of the returned node.
 func (g *Graph) AddGraph(name string, inner *Graph, opts ...Option) *Node[Results] {
 	n := new(Node[Results])
 	if g.add(&n.node, name, opts); inner.holder != nil || inner == g.outermost() {
@@ -96,7 +96,7 @@ func (n *Node[R]) After(others ...Dependency) *Node[R] {
 }
 
 // Estimate says how long the task will take; the default is a second. Among ready
-// nodes of one type and priority, the one with the longest way to the end goes first.
+// nodes of one type and priority, the one with the longest path to the end goes first.
 func (n *Node[R]) Estimate(duration time.Duration) *Node[R] {
 	n.spec.Estimate = schema.Duration(duration)
 	return n
@@ -109,7 +109,7 @@ func (g *Graph) outermost() *Graph {
 	return g
 }
 
-// pathIn returns the node's name behind those of the graphs between it and g.
+// pathIn returns the node's name, prefixed with the names of the graphs between it and g.
 func (n *node) pathIn(g *Graph) (path string, found bool) {
 	for path = n.spec.Name; n.owner != g; path = schema.NodeID(n.spec.Name, path) {
 		if n = n.owner.holder; n == nil {

@@ -9,7 +9,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A GraphFuture is the end of a graph, to come. It fails with
+// A GraphFuture gives the results of a graph once it has ended. It fails with
 // [schema.ErrDependencyFailed] if a node has failed. The results are nil if
 // together they pass [schema.MaxValueBytes]; [Node.In] still gives each.
 type GraphFuture struct {
@@ -38,7 +38,7 @@ func (c *Client) SubmitGraph(ctx context.Context, g *Graph, opts ...Option) (*Gr
 }
 
 // In returns the future of n in one submission of its graph. It fails with
-// [schema.ErrNotFound] if n was no part of that.
+// [schema.ErrNotFound] if n was not in that submission.
 func (n *Node[R]) In(run *GraphFuture) *Future[R] {
 	c := run.task.client
 	path, found := n.pathIn(run.graph)
@@ -131,15 +131,15 @@ func (c *Client) followEnds(ids []string) (resolved <-chan *follower, stop func(
 	}
 }
 
-// followNodes follows nodes of a graph that is stored. Doing so only on demand
-// spares a large graph the catching up on nodes that nobody waits for.
+// followNodes follows nodes of a graph that is stored. It is called on demand, so
+// that the client does not poll nodes that nobody waits for.
 func (t *tracker) followNodes(c *Client, ids ...string) []*follower {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	followers := make([]*follower, len(ids))
 	for i, id := range ids {
 		followers[i] = t.join(c, id, assumedWaiting, schema.EventsFinal, true)
-		t.hurry(followers[i])
+		t.pollNow(followers[i])
 	}
 	return followers
 }

@@ -17,17 +17,17 @@ func (c *Client) unusualInbox() bool {
 	return !strings.HasPrefix(inbox, "_INBOX.") && !strings.HasPrefix(inbox, c.cfg.Namespace.String()+".reply.")
 }
 
-// proveInbox makes sure, once, that coordinators publish to an unusual inbox.
+// verifyInbox makes sure, once, that coordinators publish to an unusual inbox.
 // JetStream would ack a submission either way, and its future would never resolve.
-func (c *Client) proveInbox(ctx context.Context) error {
-	if c.inboxProven.Load() || !c.unusualInbox() {
+func (c *Client) verifyInbox(ctx context.Context) error {
+	if c.inboxVerified.Load() || !c.unusualInbox() {
 		return nil
 	}
 	request := schema.WatchRequest{IDs: []string{}, ReplyTo: c.events.Subject}
 	if _, err := call[schema.WatchReply](ctx, c, schema.OpWatch, request); err != nil {
 		return err
 	}
-	c.inboxProven.Store(true)
+	c.inboxVerified.Store(true)
 	return nil
 }
 
@@ -38,10 +38,10 @@ func (c *Client) subscribe() (err error) {
 	return c.events.SetPendingLimits(maxPendingMessages, maxPendingBytes)
 }
 
-// receive handles a message of events. Results stay raw: their waiters decode
-// them. A message that cannot be read is as good as lost, and is caught up on.
+// receive handles a message of events. Results stay raw until a waiter decodes them.
+// A message that cannot be read counts as lost, and a later poll makes up for it.
 func (c *Client) receive(msg *nats.Msg) {
 	if statuses, err := codec.ReadStatuses(msg.Data); err == nil {
-		c.tracker.hear(statuses)
+		c.tracker.applyEvents(statuses)
 	}
 }

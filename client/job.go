@@ -7,7 +7,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// jobWait leaves the answer to a waiting request time to arrive.
+// jobWait is below the request timeout, so that the answer has time to arrive.
 const jobWait = schema.Duration(requestTimeout / 2)
 
 // CountJob counts the stored tasks of a job.
@@ -19,7 +19,7 @@ func (c *Client) CountJob(ctx context.Context, job string) (schema.Counts, error
 
 // WaitJob counts the tasks of a job once all are final, those that its handlers
 // add to it included. Failed tasks are not an error, but a job without a stored
-// task is [schema.ErrNotFound]. Once begun, the wait outlasts outages.
+// task is [schema.ErrNotFound]. Once begun, the wait continues through outages.
 func (c *Client) WaitJob(ctx context.Context, job string) (schema.Counts, error) {
 	begun := false
 	sum, err := sumParts(job, func(request schema.JobRequest) (schema.JobReply, error) {

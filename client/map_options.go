@@ -38,8 +38,8 @@ func WithLowMark(mark int) MapOption {
 	return mapOption(func(s *mapSettings) { s.lowMark = &mark })
 }
 
-// WithInputOrder yields the outcomes in the order of the inputs. Those that wait
-// for their turn stay in the window, so one slow task can pause the map.
+// WithInputOrder yields the outcomes in the order of the inputs. Outcomes that
+// wait for an earlier one stay in the window, so one slow task can pause the map.
 func WithInputOrder() MapOption {
 	return mapOption(func(s *mapSettings) { s.inOrder = true })
 }

@@ -59,7 +59,7 @@ func startMapping[A any](ctx context.Context, c *Client, s *mapSettings, inputs 
 	return m
 }
 
-// stop returns once the client owes a cancel for every unfinished task.
+// stop returns once the client has queued a cancel for every unfinished task.
 func (m *mapping[A]) stop() {
 	m.cancel(nil)
 	for _, unlink := range m.unlink {
@@ -159,14 +159,14 @@ func (m *mapping[A]) endInput() {
 	}
 }
 
-// inInputOrder holds items back until it is their turn. Their indexes are less
-// than a window apart, so no two need the same place in the ring.
+// inInputOrder holds items back until all earlier ones are delivered. Their
+// indexes are less than a window apart, so no two need the same place in the ring.
 func inInputOrder[A any](window int, deliver func(*item[A]) bool) func(*item[A]) bool {
-	ring, turn := make([]*item[A], window), 0
+	ring, next := make([]*item[A], window), 0
 	return func(it *item[A]) bool {
 		ring[it.index%window] = it
-		for ; ring[turn] != nil; turn = (turn + 1) % window {
-			if it, ring[turn] = ring[turn], nil; !deliver(it) {
+		for ; ring[next] != nil; next = (next + 1) % window {
+			if it, ring[next] = ring[next], nil; !deliver(it) {
 				return false
 			}
 		}

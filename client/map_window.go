@@ -7,8 +7,8 @@ import (
 
 const maxWindowBytes = 32 << 20
 
-// A window counts the items of a map from their reading to the end of their
-// turn in the loop, and holds the reader back.
+// A window counts the items of a map from when they are read until the caller's
+// loop has handled them. A full window pauses the reader.
 type window struct {
 	size, lowMark int64
 

@@ -22,7 +22,7 @@ func WithPriority(priority int) Option {
 	return func(d *draft) { d.Priority = &priority }
 }
 
-// WithKey sets what per-key limits count the task by.
+// WithKey sets the task's key. Per-key limits count the tasks that share a key.
 func WithKey(key string) Option {
 	return func(d *draft) { d.Key = key }
 }

@@ -17,7 +17,7 @@ import (
 const (
 	// maxMessageTasks keeps the intake of one message short.
 	maxMessageTasks = 1024
-	// maxMessageBytes holds even where the server takes more.
+	// maxMessageBytes applies even if the server accepts larger messages.
 	maxMessageBytes = 1 << 20
 	// headerBytes is the room kept for a message's headers.
 	headerBytes = 4 << 10
@@ -38,7 +38,7 @@ func (c *Client) Publish(ctx context.Context, submissions ...schema.Submission) 
 	for i := range submissions {
 		drafts[i] = draft{Submission: submissions[i], named: submissions[i].ID != ""}
 	}
-	messages, err := c.pack(drafts)
+	messages, err := c.split(drafts)
 	if err != nil {
 		return nil, err
 	}
@@ -54,9 +54,9 @@ func (c *Client) Publish(ctx context.Context, submissions ...schema.Submission) 
 	return ids, nil
 }
 
-// pack gives the drafts their ids, checks them, and splits them into messages
+// split gives the drafts their ids, checks them, and splits them into messages
 // by bytes and by count.
-func (c *Client) pack(drafts []draft) ([]message, error) {
+func (c *Client) split(drafts []draft) ([]message, error) {
 	var messages []message
 	limit, first, tasks := c.messageLimit(), 0, 0
 	for i := range drafts {
@@ -149,7 +149,7 @@ func (c *Client) publish(ctx context.Context, m message, replyTo string) error {
 	})
 }
 
-// JetStream's codes for the refusals that do not pass by themselves.
+// JetStream's codes for the refusals that a retry does not fix.
 const (
 	jsAccountFull     = 10002
 	jsServerFull      = 10023
@@ -176,7 +176,7 @@ func readAck(data []byte) error {
 	case jsMessageTooLarge:
 		return schema.Errorf(schema.CodeTooLarge, "JetStream refused the message: %s", ack.Error.Description)
 	case jsAccountFull, jsServerFull, jsStorageFull, jsStoreFailed:
-		return lasting{schema.Errorf(schema.CodeUnavailable, "storage is full or cannot be written: %s", ack.Error.Description)}
+		return persistentError{schema.Errorf(schema.CodeUnavailable, "storage is full or cannot be written: %s", ack.Error.Description)}
 	}
 	return schema.Errorf(schema.CodeUnavailable, "JetStream refused the message: %s", ack.Error.Description)
 }

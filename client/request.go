@@ -21,8 +21,8 @@ const (
 	lastRetryPause  = 500 * time.Millisecond
 )
 
-// lasting marks an unavailable error that trying again soon will not mend.
-type lasting struct{ error }
+// persistentError wraps an unavailable error that a quick retry will not fix.
+type persistentError struct{ error }
 
 // persist calls try until it gives anything but an unavailable error, or until
 // the deadline of ctx or, without one, Config.RetryFor has passed. Closing the
@@ -40,7 +40,7 @@ func (c *Client) persist(ctx context.Context, try func(context.Context) error) e
 	var cause error
 	for pause := firstRetryPause; bounded.Err() == nil; pause = min(2*pause, lastRetryPause) {
 		err := try(bounded)
-		if final, ok := errors.AsType[lasting](err); ok {
+		if final, ok := errors.AsType[persistentError](err); ok {
 			return final.error
 		}
 		if !errors.Is(err, schema.ErrUnavailable) {
@@ -66,8 +66,8 @@ func (c *Client) persist(ctx context.Context, try func(context.Context) error) e
 	return cause
 }
 
-// exchange sends one request, once. Where trying again can help, the error is
-// an unavailable one; nobody says what it means that no one listens.
+// exchange sends one request, once. If a retry can help, the error is an unavailable
+// one. The parameter nobody is the error's text for when no one is subscribed.
 func (c *Client) exchange(ctx context.Context, msg *nats.Msg, nobody string) ([]byte, error) {
 	if c.life.Err() != nil || c.nc.IsClosed() {
 		return nil, ErrClosed

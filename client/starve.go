@@ -78,8 +78,8 @@ func (g *guard) check(ctx context.Context) error {
 	if time.Since(g.since) < g.after {
 		return nil
 	}
-	// Events can be missed, so only the record may convict. If it cannot be read,
-	// the task waits for a coordinator and not for a slot.
+	// Events can be missed, so check the record before reporting starvation. If it
+	// cannot be read, the task waits for a coordinator and not for a slot.
 	c := queued.client
 	status, err := ask[schema.Status](ctx, c, schema.OpGet, schema.GetRequest{ID: queued.id})
 	if err == nil && sameStage(queued.latest(), &status) && status.State == schema.StateQueued {

@@ -67,11 +67,11 @@ func SubmitMany[A, R any](ctx context.Context, c *Client, def schema.Definition[
 // accepted. Messages go one after another, so that tasks are stored in order
 // and a failure leaves no gap.
 func (c *Client) submit(ctx context.Context, drafts []draft) ([]*follower, error) {
-	messages, err := c.pack(drafts)
+	messages, err := c.split(drafts)
 	if err != nil {
 		return nil, err
 	}
-	if err := c.proveInbox(ctx); err != nil {
+	if err := c.verifyInbox(ctx); err != nil {
 		return nil, err
 	}
 	var accepted []*follower

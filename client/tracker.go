@@ -7,24 +7,24 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A tracker holds the followers that have not resolved, and brings each the
+// A tracker holds the followers that have not resolved, and passes each the
 // statuses of its task. It does no I/O.
 type tracker struct {
-	born time.Time     // the zero of its clock
-	wake chan struct{} // tells the catch-up loop that the agenda starts earlier
+	start time.Time     // the zero of its clock
+	wake  chan struct{} // tells the catch-up loop that the pollQueue starts earlier
 
 	mu      sync.Mutex
 	pending map[string]*follower
-	// agenda holds the pending followers whose tasks are known to be stored. No
-	// others are asked about, so "missing" never means "not there yet".
-	agenda agenda
-	// alarm is when the catch-up loop will look at the agenda unprompted.
+	// pollQueue holds the pending followers whose tasks are known to be stored. Only
+	// these are polled, so "missing" never means "not there yet".
+	pollQueue pollQueue
+	// alarm is when the catch-up loop will next look at the pollQueue unless it is woken.
 	alarm  time.Duration
 	closed bool
 }
 
 func newTracker() *tracker {
-	return &tracker{born: time.Now(), wake: make(chan struct{}, 1), pending: map[string]*follower{}, alarm: never}
+	return &tracker{start: time.Now(), wake: make(chan struct{}, 1), pending: map[string]*follower{}, alarm: never}
 }
 
 // follow returns a follower for each task of the drafts.
@@ -57,11 +57,11 @@ func (t *tracker) attach(c *Client, status *schema.Status, events schema.Events)
 	defer t.mu.Unlock()
 	f := t.join(c, own.ID, &own, events, true)
 	t.update(f, &own)
-	t.hurry(f) // the watch subscribes to its events
+	t.pollNow(f) // the watch subscribes to its events
 	return f
 }
 
-func (t *tracker) join(c *Client, id string, assumed *schema.Status, events schema.Events, wary bool) *follower {
+func (t *tracker) join(c *Client, id string, assumed *schema.Status, events schema.Events, verifyFailure bool) *follower {
 	f := t.pending[id]
 	if f == nil {
 		f = &follower{client: c, id: id, status: assumed, index: -1}
@@ -69,22 +69,22 @@ func (t *tracker) join(c *Client, id string, assumed *schema.Status, events sche
 	}
 	f.users++
 	f.allEvents = f.allEvents || events == schema.EventsAll
-	f.wary = f.wary || wary
-	f.suspect = nil // a get that is under way may be older than the newcomer
+	f.verifyFailure = f.verifyFailure || verifyFailure
+	f.unverified = nil // a get that is under way may be older than this new user
 	if t.closed {
 		t.resolve(f, ErrClosed)
 	}
 	return f
 }
 
-// stored says that the publish of the followers' tasks was acknowledged.
+// stored records that the publish of the followers' tasks was acknowledged.
 func (t *tracker) stored(followers []*follower) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := t.now()
 	for _, f := range followers {
 		if f.sent = now; !f.resolved && f.index < 0 {
-			t.schedule(f, now, firstSilence)
+			t.schedule(f, now, minPollDelay)
 		}
 	}
 }
@@ -111,18 +111,18 @@ func (t *tracker) missing(f *follower, asked time.Duration) {
 	}
 }
 
-// wantAll makes sure that f hears of more than the end of its task.
+// wantAll subscribes f to all events of its task, not only the final one.
 func (t *tracker) wantAll(f *follower) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if !f.allEvents {
 		f.allEvents = true
-		t.hurry(f)
+		t.pollNow(f)
 	}
 }
 
-// hear takes events, which can be late, repeated and out of order.
-func (t *tracker) hear(statuses []*schema.Status) {
+// applyEvents applies events, which can be late, repeated and out of order.
+func (t *tracker) applyEvents(statuses []*schema.Status) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, status := range statuses {
@@ -131,28 +131,28 @@ func (t *tracker) hear(statuses []*schema.Status) {
 		}
 		switch f := t.pending[status.ID]; {
 		case f == nil:
-		case f.wary && status.State.Final() && status.State != schema.StateCompleted:
-			f.suspect = status
-			t.hurry(f)
+		case f.verifyFailure && status.State.Final() && status.State != schema.StateCompleted:
+			f.unverified = status
+			t.pollNow(f)
 		default:
 			t.update(f, status)
 		}
 	}
 }
 
-// learn takes the answer to a request about f.
-func (t *tracker) learn(f *follower, status *schema.Status) {
+// applyReply applies the answer to a request about f.
+func (t *tracker) applyReply(f *follower, status *schema.Status) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.update(f, status)
 }
 
-// confirm takes the true status of a task whose event was suspect.
-func (t *tracker) confirm(f *follower, suspect, status *schema.Status) {
+// confirm applies the stored status of a task whose event was unverified.
+func (t *tracker) confirm(f *follower, event, status *schema.Status) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if f.suspect == suspect {
-		f.suspect = nil
+	if f.unverified == event {
+		f.unverified = nil
 		t.update(f, status)
 	}
 }
@@ -177,14 +177,14 @@ func (t *tracker) update(f *follower, status *schema.Status) {
 	if f.resolved {
 		return
 	}
-	news := !sameStage(f.status, status)
+	changed := !sameStage(f.status, status)
 	f.status = status
 	switch {
 	case status.State.Final():
 		t.resolve(f, nil)
-	case news:
+	case changed:
 		if f.index >= 0 {
-			t.schedule(f, t.now(), firstSilence)
+			t.schedule(f, t.now(), minPollDelay)
 		}
 		f.announce()
 	}
@@ -194,7 +194,7 @@ func (t *tracker) resolve(f *follower, err error) {
 	if f.resolved {
 		return
 	}
-	f.resolved, f.err, f.suspect = true, err, nil
+	f.resolved, f.err, f.unverified = true, err, nil
 	delete(t.pending, f.id)
 	t.unschedule(f)
 	f.announce()

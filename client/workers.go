@@ -8,7 +8,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// Workers returns the living workers, in the order of their names.
+// Workers returns the live workers, in the order of their names.
 func (c *Client) Workers(ctx context.Context) (workers []schema.Worker, err error) {
 	for request := (schema.WorkersRequest{}); ; {
 		page, err := call[schema.WorkersReply](ctx, c, schema.OpWorkers, request)

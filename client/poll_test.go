@@ -26,13 +26,13 @@ func TestSilenceIsAskedAboutLessAndLessOften(t *testing.T) {
 		for range 6 {
 			nextAsk()
 		}
-		tr.hear([]*schema.Status{{ID: "quiet", State: schema.StateRunning}})
+		tr.applyEvents([]*schema.Status{{ID: "quiet", State: schema.StateRunning}})
 		nextAsk()
 		if want := []time.Duration{2, 4, 8, 16, 30, 30, 2}; !slices.Equal(waits, want) {
 			t.Errorf("waited %d seconds, want %d", waits, want)
 		}
 
-		tr.hear([]*schema.Status{{ID: "quiet", State: schema.StateCompleted}})
+		tr.applyEvents([]*schema.Status{{ID: "quiet", State: schema.StateCompleted}})
 		if r, _ := tr.nextRound(0); r != nil || tr.alarm != never {
 			t.Errorf("with nothing pending the round is %+v, and the alarm %v", r, tr.alarm)
 		}
@@ -44,7 +44,7 @@ func TestATaskIsNotAskedAboutBeforeItsAck(t *testing.T) {
 	t.Parallel()
 	tr := newTracker()
 	tr.follow(nil, []draft{{Submission: schema.Submission{ID: "unsent"}}})
-	tr.hurryAll()
+	tr.pollAllNow()
 	if r, _ := tr.nextRound(0); r != nil {
 		t.Errorf("got the round %+v", r)
 	}
