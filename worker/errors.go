@@ -59,7 +59,7 @@ type faultError struct{ cause *schema.Error }
 func (e *faultError) Error() string { return e.cause.Error() }
 func (e *faultError) Unwrap() error { return e.cause }
 
-// faultf returns a failure that no further attempt would mend.
+// faultf returns a failure that no further attempt would fix.
 func faultf(code schema.Code, format string, args ...any) error {
 	return Permanent(&faultError{schema.Errorf(code, format, args...)})
 }

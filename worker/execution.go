@@ -42,7 +42,7 @@ func (l *loop) start(attempts []*session.Attempt) {
 	for i, a := range attempts {
 		executions[i] = l.newExecution(a, handler)
 	}
-	l.crew.add(executions)
+	l.launcher.add(executions)
 }
 
 func (l *loop) newExecution(a *session.Attempt, handler Handler) *execution {
@@ -73,7 +73,7 @@ func (e *execution) run() {
 	}
 
 	// The outcome is delivered by a deferred call, as nothing else runs after
-	// runtime.Goexit. Wording it runs the user's Error methods, which can panic too.
+	// runtime.Goexit. Building it runs the user's Error methods, which can panic too.
 	var outcome protocol.Outcome
 	returned := false
 	defer func() {
@@ -82,7 +82,7 @@ func (e *execution) run() {
 		}
 		e.finish(ctx, withMove(outcome, &e.step))
 	}()
-	task := e.task // the handler's to change
+	task := e.task // the handler may change it
 	result, err := e.handler(ctx, &task)
 	outcome = outcomeOf(result, err, context.Cause(ctx))
 	returned = true
@@ -112,7 +112,7 @@ func (e *execution) finish(ctx context.Context, outcome protocol.Outcome) {
 	}
 	e.releaseHost()
 	e.loop.note(func(m *session.Machine, now time.Time) { m.Returned(e.attempt, outcome, now) })
-	e.loop.crew.ended()
+	e.loop.launcher.ended()
 }
 
 func (e *execution) reportProgress(progress []byte) {

@@ -61,14 +61,14 @@ func runInHost(ctx context.Context, task *Task) (json.RawMessage, error) {
 	if reserved == nil {
 		reserved = e.loop.pool.Reserve(ctx, task.Type, task.Env, task.Job)
 	}
-	order := hosts.Order{
+	command := hosts.Command{
 		ID: task.ID, Type: task.Type, Args: task.Args, Attempt: task.Attempt, MaxAttempts: task.MaxAttempts,
 		Key: task.Key, Job: task.Job, Env: task.Env, Needs: task.Needs, Traceparent: traceparent.From(ctx),
 	}
 	if deadline, ok := ctx.Deadline(); ok {
-		order.TimeoutMillis = max(time.Until(deadline).Milliseconds(), 0) + 1
+		command.TimeoutMillis = max(time.Until(deadline).Milliseconds(), 0) + 1
 	}
-	outcome, err := reserved.Run(ctx, order, e.reportProgress)
+	outcome, err := reserved.Run(ctx, command, e.reportProgress)
 	if err != nil {
 		return nil, hostError(err)
 	}
@@ -85,7 +85,7 @@ func hostError(err error) error {
 	return err
 }
 
-// errorOf returns the error of which [outcomeOf] makes that outcome again.
+// errorOf is the inverse of [outcomeOf]: it turns an outcome back into an error.
 func errorOf(outcome protocol.Outcome) error {
 	switch cause := outcome.Error; {
 	case cause != nil:

@@ -7,8 +7,8 @@ import (
 )
 
 // UseOutside is [Worker.Use] for middleware that always runs in the worker's own
-// process, as one that counts must. For an [Isolated] handler it wraps the call of
-// the host, and so sees the host's crashes too.
+// process, such as middleware that keeps metrics. For an [Isolated] handler it
+// wraps the call of the host, and so sees the host's crashes too.
 func (w *Worker) UseOutside(middleware Middleware) {
 	if inside.Host != nil {
 		return

@@ -65,14 +65,14 @@ func (w *Worker) beHost(ctx context.Context, role *inside.Role) {
 	for w.cfg.Namespace.String() != role.Namespace || w.hostSpec(role.Type) == nil || role.Taken.Swap(true) {
 		<-w.registered
 	}
-	if err := hosts.Serve(context.WithoutCancel(ctx), role, w.hostSpec(role.Type), w.executeOrder); err != nil {
+	if err := hosts.Serve(context.WithoutCancel(ctx), role, w.hostSpec(role.Type), w.executeCommand); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
 	os.Exit(0)
 }
 
-func (w *Worker) executeOrder(ctx context.Context, o *hosts.Order, report func([]byte), done func(protocol.Outcome)) {
+func (w *Worker) executeCommand(ctx context.Context, o *hosts.Command, report func([]byte), done func(protocol.Outcome)) {
 	l := &loop{Worker: w, values: ctx}
 	e := l.newExecution(&session.Attempt{Task: protocol.Task{
 		ID: o.ID, Type: o.Type, Args: o.Args, Attempt: o.Attempt, MaxAttempts: o.MaxAttempts, TimeoutMillis: o.TimeoutMillis,

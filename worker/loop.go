@@ -33,7 +33,7 @@ type loop struct {
 	// outgoing holds the writes to the connection, in order. One can block for long
 	// on a dead link, and the loop must still stop handlers when their lease ends.
 	outgoing chan func()
-	crew     crew
+	launcher launcher
 	pool     *hosts.Pool
 	// answeredBy is the coordinator that answered the last Sync, until the next is sent.
 	answeredBy atomic.Pointer[string]
@@ -47,7 +47,7 @@ func newLoop(ctx context.Context, w *Worker) *loop {
 	wake := make(chan struct{}, 1)
 	return &loop{
 		outgoing: make(chan func(), maxOutgoing),
-		crew:     crew{wake: wake},
+		launcher: launcher{wake: wake},
 		Worker:   w,
 		base:     context.WithoutCancel(ctx),
 		wake:     wake,
@@ -71,7 +71,7 @@ func (l *loop) tell(event func(m *session.Machine, now time.Time)) {
 	signal(l.wake)
 }
 
-// note is tell for an event that can wait for the next.
+// note is like tell, but does not wake the loop. The event waits for the next one.
 func (l *loop) note(event func(m *session.Machine, now time.Time)) {
 	l.machineMu.Lock()
 	defer l.machineMu.Unlock()
@@ -135,7 +135,7 @@ func (l *loop) perform(actions *session.Actions) {
 		stop.Attempt.Cancel(stop.Cause)
 	}
 	if slices.ContainsFunc(actions.Stop, func(s session.Stop) bool { return errors.Is(s.Cause, ErrLeaseLost) }) {
-		l.killPrograms() // their slots are about to be another's, so there is no grace
+		l.killPrograms() // other tasks are about to get their slots, so there is no grace
 		l.values, l.killPrograms = process.WithKill(l.base)
 	}
 	if actions.Done {

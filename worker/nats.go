@@ -37,8 +37,8 @@ func (l *loop) subscribe() (unsubscribe func(), err error) {
 	return func() { drop(replies, rollCalls, l.pushes) }, nil
 }
 
-// listen turns to the pushes of a new session. Batches for the old one then find
-// nobody listening, and go back at once.
+// listen subscribes to the pushes of a new session. Batches for the old one then
+// find nobody listening, and go back at once.
 func (l *loop) listen(id string) {
 	drop(l.pushes)
 	l.session = id
@@ -151,8 +151,8 @@ func (l *loop) onPush(sessionID string, msg *nats.Msg) {
 	})
 }
 
-// flush lets tasks start once their receipts are written to the socket, where a
-// handler that kills the process cannot take them along. It does not wait for the
+// flush lets tasks start once their receipts are written to the socket, so that
+// they are not lost if a handler kills the process. It does not wait for the
 // server's answer: the next heartbeat stands in for a lost receipt.
 func (l *loop) flush(upTo uint64) {
 	flushed := func() { l.tell(func(m *session.Machine, _ time.Time) { m.Flushed(upTo) }) }

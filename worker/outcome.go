@@ -23,8 +23,8 @@ const (
 
 var null = json.RawMessage("null")
 
-// outcomeOf words what a handler returned. Cause is why its context had ended by
-// then, or nil.
+// outcomeOf converts what a handler returned. Cause is why its context had ended
+// by then, or nil.
 func outcomeOf(result json.RawMessage, err, cause error) protocol.Outcome {
 	if err == nil {
 		return success(result)

@@ -39,8 +39,8 @@ type Worker struct {
 	toHost  Handler // runInHost, inside that
 }
 
-// New returns a worker without handlers. The connection stays the caller's to
-// close, after [Worker.Run] has returned.
+// New returns a worker without handlers. The caller closes the connection, after
+// [Worker.Run] has returned.
 func New(nc *nats.Conn, cfg Config) (*Worker, error) {
 	if nc == nil {
 		return nil, errors.New("a worker needs a NATS connection")

@@ -51,7 +51,7 @@ func Fetch(ctx context.Context, bucket jetstream.ObjectStore, env string, w io.W
 	} else if err != nil {
 		return err
 	}
-	// A read of the object heeds the deadline of ctx, but not a cancel.
+	// A read of the object respects the deadline of ctx, but ignores its cancellation.
 	from, to := io.Pipe()
 	defer from.Close()
 	defer context.AfterFunc(ctx, func() { to.CloseWithError(context.Cause(ctx)) })()

@@ -1,5 +1,5 @@
-// Package field holds the rules for single fields of messages, which schema puts
-// together and coordinators also apply alone.
+// Package field holds the rules for single fields of messages, which schema
+// combines and coordinators also apply one by one.
 package field
 
 import (

@@ -61,8 +61,8 @@ func ValidateRequirements(requires map[string]string) error {
 	return nil
 }
 
-// Requirements are what a task requires, as text that is equal for equal ones:
-// a line for each label in order, with its name, a tab and the value. It is stored.
+// Requirements are what a task requires, as canonical text: a line for each label
+// in order, with its name, a tab and the value. It is stored.
 type Requirements string
 
 // Require converts requirements that are valid.

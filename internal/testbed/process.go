@@ -68,7 +68,7 @@ func launch(t testing.TB, cmd *exec.Cmd, copies ...io.Writer) *Process {
 
 	started := make(chan error)
 	go func() {
-		// The kernel takes the thread that started a process for its parent.
+		// The kernel treats the thread that started a process as its parent.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
 		defer close(p.exited)

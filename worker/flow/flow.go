@@ -43,7 +43,7 @@ func Handle[V, A, R any](w *worker.Worker, f *Flow[V, A, R], options ...Option) 
 	}
 	err := w.Register(r.machine.Type(), r.advance)
 	if err == nil && r.tracker != nil {
-		err = w.Register(r.courierType(), r.deliver)
+		err = w.Register(r.trackerTaskType(), r.deliver)
 	}
 	if err != nil {
 		panic("flow.Handle: " + err.Error())

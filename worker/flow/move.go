@@ -34,9 +34,9 @@ func Sleep[A any](delay time.Duration, next Step[A], args A) *Move {
 	return m
 }
 
-// Pause waits for a resume request, and runs the step next with the request's args.
-// One that came earlier counts. One whose args do not fit A is noted in the history,
-// and the pause goes on.
+// Pause waits for a resume request, and runs the step next with the request's
+// args. A request that came before the pause counts too. A request whose args do
+// not fit A is noted in the history, and the pause goes on.
 func Pause[A any](next Step[A]) *Move {
 	return &Move{move: protocol.Move{Kind: schema.TransitionPause, Step: next.name}}
 }

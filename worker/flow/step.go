@@ -16,9 +16,9 @@ type Step[A any] struct {
 	name string
 }
 
-// DefineStep returns the step of that name. Unfinished flows are stored with the name
-// of their next step, so keep it while any may be there. DefineStep is meant for
-// package-level variables, and panics unless the name would do for a task type.
+// DefineStep returns the step of that name. Unfinished flows are stored with the name of
+// their next step, so keep the name while any flow may be at that step. DefineStep is
+// meant for package-level variables, and panics unless the name is valid as a task type.
 func DefineStep[A any](name string) Step[A] {
 	if err := protocol.ValidateStep(name); err != nil {
 		panic("flow.DefineStep: " + err.Error())
@@ -49,8 +49,8 @@ type Handler[V, R any] struct {
 	run  step.Func
 }
 
-// On makes run the code of a step. Args, variables and results are converted as by
-// encoding/json.
+// On sets the function that runs a step. Args, variables and results are converted
+// as by encoding/json.
 func On[V, A, R any](s Step[A], run func(context.Context, *Run[V, R], A) (*Move, error)) Handler[V, R] {
 	return Handler[V, R]{s.name, func(ctx context.Context, id string, flow *protocol.Flow) (move protocol.Move, _ json.RawMessage, err error) {
 		r := &Run[V, R]{ID: id, Dispatch: flow.Dispatch, TimedOut: flow.TimedOut}

@@ -73,9 +73,9 @@ func handleIsolated(w *worker.Worker, url string) {
 
 func echo(_ context.Context, n int) (int, error) { return n, nil }
 
-func obey(ctx context.Context, order string) (json.RawMessage, error) {
+func obey(ctx context.Context, command string) (json.RawMessage, error) {
 	task, _ := worker.TaskFrom(ctx)
-	switch order {
+	switch command {
 	case "describe":
 		return json.Marshal(fmt.Sprint([]any{host.Inside(), loaded, ctx.Value(wrapsKey{}), task.Job, task.Attempt}))
 	case "decline":

@@ -1,5 +1,5 @@
-// Package bundles fetches the code that clients have uploaded, for the field
-// Bundles of [host.Config]. It stands apart so that other workers do not link it.
+// Package bundles fetches the code that clients have uploaded, for the field Bundles
+// of [host.Config]. It is a separate package so that other workers do not link it.
 package bundles
 
 import (
@@ -37,7 +37,7 @@ type Cache struct {
 // A local is the copy of one bundle.
 type local struct {
 	users      int
-	turn       chan struct{} // a lock for what follows
+	lock       chan struct{} // guards what follows
 	dir, entry string        // empty until a fetch succeeds
 }
 
@@ -70,11 +70,11 @@ func (c *Cache) Open(ctx context.Context, env string) (host.Bundle, error) {
 		return host.Bundle{}, err
 	}
 	select {
-	case l.turn <- struct{}{}:
+	case l.lock <- struct{}{}:
 		if l.dir == "" {
 			l.dir, l.entry, err = c.fetch(ctx, env, parent)
 		}
-		<-l.turn
+		<-l.lock
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
@@ -94,7 +94,7 @@ func (c *Cache) use(env string) (l *local, parent string, err error) {
 		}
 	}
 	if l = c.copies[env]; l == nil {
-		l = &local{turn: make(chan struct{}, 1)}
+		l = &local{lock: make(chan struct{}, 1)}
 		c.copies[env] = l
 	}
 	l.users++

@@ -13,24 +13,24 @@ import (
 
 // A call is a task that a host is running.
 type call struct {
-	order  Order
-	report func(progress []byte)
-	// condemn keeps further tasks from a host that is about to be signaled.
-	condemn func()
+	command Command
+	report  func(progress []byte)
+	// retireWhenIdle keeps further tasks from a host that is about to be signaled.
+	retireWhenIdle func()
 
-	sent     chan struct{} // closed when the order is written, or cannot be
+	sent     chan struct{} // closed when the command is written, or cannot be
 	unsent   bool          // set before that: the host was gone already
 	answered chan struct{}
 	outcome  protocol.Outcome // set before that
 }
 
-// answer takes in a line of a host that is ready.
+// answer handles a line from a host that is ready.
 func (c *child) answer(r *reply) error {
 	switch call := c.call.Load(); {
 	case call == nil:
 		return errors.New("it has no task")
-	case r.ID != call.order.ID:
-		return fmt.Errorf("the id must be that of its task, %q", call.order.ID)
+	case r.ID != call.command.ID:
+		return fmt.Errorf("the id must be that of its task, %q", call.command.ID)
 	case r.ends():
 		c.call.Store(nil)
 		call.outcome = r.outcome()
@@ -52,8 +52,8 @@ func (c *child) run(ctx context.Context, call *call, grace time.Duration) (proto
 	c.call.Store(call)
 	go func() { // a host that does not read must still be stopped
 		defer close(call.sent)
-		c.prints.tag(call.order.ID)
-		n, _ := writeLine(c.input, call.order)
+		c.prints.tag(call.command.ID)
+		n, _ := writeLine(c.input, call.command)
 		if call.unsent = n == 0; call.unsent {
 			c.kill(errors.New("does not read descriptor 3"))
 		}
@@ -76,7 +76,7 @@ func (c *child) run(ctx context.Context, call *call, grace time.Duration) (proto
 // stop asks, kills after grace, and returns when the host has answered or is gone.
 func (c *child) stop(ctx context.Context, call *call, grace time.Duration) {
 	overdue := time.AfterFunc(grace, func() {
-		call.condemn()
+		call.retireWhenIdle()
 		c.kill(fmt.Errorf("did not stop its task in %v", grace))
 	})
 	over := make(chan struct{})
@@ -92,9 +92,9 @@ func (c *child) stop(ctx context.Context, call *call, grace time.Duration) {
 	}()
 	if c.takesStop {
 		<-call.sent
-		_, _ = writeLine(c.input, Order{ID: call.order.ID, Stop: stopFor(context.Cause(ctx))}) // fails if the host is gone
+		_, _ = writeLine(c.input, Command{ID: call.command.ID, Stop: stopFor(context.Cause(ctx))}) // fails if the host is gone
 	} else {
-		call.condemn()
+		call.retireWhenIdle()
 		c.process.Ask()
 		_ = c.input.Close()
 	}
@@ -103,6 +103,6 @@ func (c *child) stop(ctx context.Context, call *call, grace time.Duration) {
 	case <-c.gone:
 	}
 	if !overdue.Stop() {
-		call.condemn() // the kill may be under way
+		call.retireWhenIdle() // the kill may be under way
 	}
 }

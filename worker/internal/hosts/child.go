@@ -33,8 +33,8 @@ type child struct {
 	exit error // set before that
 }
 
-// spawn starts cmd. A host that closes its descriptor 4 gets patience to exit.
-func spawn(cmd *exec.Cmd, patience time.Duration, logger *slog.Logger) (_ *child, err error) {
+// spawn starts cmd. A host that closes its descriptor 4 must exit within timeout.
+func spawn(cmd *exec.Cmd, timeout time.Duration, logger *slog.Logger) (_ *child, err error) {
 	c := &child{ready: make(chan struct{}), gone: make(chan struct{})}
 	if c.prints, err = newPrints(logger); err != nil {
 		return nil, err
@@ -53,7 +53,7 @@ func spawn(cmd *exec.Cmd, patience time.Duration, logger *slog.Logger) (_ *child
 	exited, watched := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(watched)
-		c.watch(<-ended, exited, patience)
+		c.watch(<-ended, exited, timeout)
 	}()
 	go func() {
 		defer close(c.gone)
@@ -85,19 +85,19 @@ func (c *child) start(cmd *exec.Cmd, replies *os.File) error {
 }
 
 // watch kills a host whose replies have ended with a fault, or without its exit.
-func (c *child) watch(fault error, exited <-chan struct{}, patience time.Duration) {
+func (c *child) watch(fault error, exited <-chan struct{}, timeout time.Duration) {
 	if fault != nil {
 		c.kill(fault)
 		return
 	}
 	select {
 	case <-exited:
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		c.kill(errors.New("closed descriptor 4, and did not exit"))
 	}
 }
 
-// take takes in a line. An error is the end of the host.
+// take handles a line from the host. An error ends the host.
 func (c *child) take(r *reply) error {
 	select {
 	case <-c.ready:
@@ -106,7 +106,7 @@ func (c *child) take(r *reply) error {
 	}
 	switch {
 	case r.Error != nil:
-		// It words the fault itself, as the line is no garbage.
+		// Set the fault here, so that this valid line is not reported as garbage.
 		c.fault.CompareAndSwap(nil, new(fmt.Errorf("failed its set-up: %.2000s", r.Error.Message)))
 		return r.Error
 	case !r.Ready:
@@ -148,7 +148,7 @@ func (c *child) tearDown(timeout time.Duration) error {
 	return nil
 }
 
-// end waits until the host is gone, and words how it went.
+// end waits until the host is gone, and describes how it ended.
 func (c *child) end() error {
 	<-c.gone
 	err := fmt.Errorf("the host exited (%w)", cmp.Or(c.exit, errors.New("exit status 0")))

@@ -20,8 +20,8 @@ const maxLineBytes = 2 << 20
 // ErrLineTooLong is the fault of a host that writes a line above the limit.
 var ErrLineTooLong = fmt.Errorf("wrote a line of more than %d bytes", maxLineBytes)
 
-// An Order is a line to a host: a task, or the order to stop one.
-type Order struct {
+// A Command is a line to a host. It tells the host to run a task, or to stop one.
+type Command struct {
 	ID            string          `json:"id"`
 	Type          string          `json:"type,omitzero"`
 	Args          json.RawMessage `json:"args,omitzero"`
@@ -70,7 +70,7 @@ func (r *reply) outcome() protocol.Outcome {
 }
 
 // writeLine returns how many bytes it wrote.
-func writeLine[T Order | reply](to io.Writer, message T) (int, error) {
+func writeLine[T Command | reply](to io.Writer, message T) (int, error) {
 	line, err := codec.Marshal(message)
 	if err != nil {
 		return 0, err
@@ -86,7 +86,7 @@ func writeLine[T Order | reply](to io.Writer, message T) (int, error) {
 
 // readLines passes each line that is not blank to take, until the input ends or
 // there is an error.
-func readLines[T Order | reply](from io.Reader, take func(*T) error) error {
+func readLines[T Command | reply](from io.Reader, take func(*T) error) error {
 	lines := bufio.NewScanner(from)
 	lines.Buffer(nil, maxLineBytes+len("\n"))
 	for lines.Scan() {

@@ -29,7 +29,7 @@ type Config struct {
 	Spec func(typ string) *Spec
 	// Grace is how long a host gets to stop its task.
 	Grace time.Duration
-	// SetWarm is told of each change in what the pool can start without a set-up.
+	// SetWarm is called whenever the set of warm hosts changes.
 	SetWarm func([]protocol.Warm)
 }
 
@@ -42,19 +42,19 @@ type Pool struct {
 	end     context.CancelFunc
 	running sync.WaitGroup
 
-	mu      sync.Mutex // guards what follows
-	machine *pool.Machine
-	tenants map[*pool.Host]*tenant
-	waiting map[*pool.Request]*Reservation
-	warm    []protocol.Warm
-	alarm   *time.Timer
+	mu          sync.Mutex // guards what follows
+	machine     *pool.Machine
+	supervisors map[*pool.Host]*supervisor
+	waiting     map[*pool.Request]*Reservation
+	warm        []protocol.Warm
+	alarm       *time.Timer
 }
 
 // New returns a pool without hosts.
 func New(cfg Config) *Pool {
 	p := &Pool{
 		cfg: cfg, machine: pool.New(cfg.Slots), usage: usage{nc: cfg.Conn, subject: protocol.UsageSubject(cfg.Namespace)},
-		tenants: map[*pool.Host]*tenant{}, waiting: map[*pool.Request]*Reservation{},
+		supervisors: map[*pool.Host]*supervisor{}, waiting: map[*pool.Request]*Reservation{},
 	}
 	p.life, p.end = context.WithCancel(context.Background())
 	return p
@@ -75,16 +75,16 @@ func (p *Pool) tell(event func(m *pool.Machine, now time.Time)) {
 	event(p.machine, now)
 	actions := p.machine.Next(now)
 	for _, h := range actions.Start {
-		t := &tenant{pool: p, host: h, spec: p.cfg.Spec(h.Key.Type), retire: make(chan struct{})}
-		p.tenants[h] = t
+		t := &supervisor{pool: p, host: h, spec: p.cfg.Spec(h.Key.Type), retire: make(chan struct{})}
+		p.supervisors[h] = t
 		p.cfg.Tally.started()
-		p.running.Go(t.live)
+		p.running.Go(t.run)
 	}
 	for _, h := range actions.Retire {
-		close(p.tenants[h].retire)
+		close(p.supervisors[h].retire)
 	}
 	for _, r := range actions.Answered {
-		p.waiting[r].tenant = p.tenants[r.Host]
+		p.waiting[r].supervisor = p.supervisors[r.Host]
 		close(p.waiting[r].answered)
 		delete(p.waiting, r)
 	}

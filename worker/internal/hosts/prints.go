@@ -31,7 +31,7 @@ func newPrints(logger *slog.Logger) (p *prints, err error) {
 	return p, err
 }
 
-// tag gives later prints to a task, or to none.
+// tag attributes later output to a task, or to none.
 func (p *prints) tag(id string) {
 	_, _ = io.WriteString(p.Writer, "\n"+p.marker+id+"\n") // fails only after Finish
 }

@@ -17,10 +17,10 @@ const unsentDelay = 250 * time.Millisecond
 // A Reservation is a host that is held for one task, or the reason why there is
 // none. End it by one call of Run or of Release.
 type Reservation struct {
-	pool     *Pool
-	request  pool.Request
-	answered chan struct{}
-	tenant   *tenant
+	pool       *Pool
+	request    pool.Request
+	answered   chan struct{}
+	supervisor *supervisor
 }
 
 // A RefusalError says that a task got no host, and when to try again.
@@ -64,7 +64,7 @@ func (r *Reservation) Release() {
 }
 
 // Run has the host run a task, and gives it back.
-func (r *Reservation) Run(ctx context.Context, order Order, report func(progress []byte)) (protocol.Outcome, error) {
+func (r *Reservation) Run(ctx context.Context, command Command, report func(progress []byte)) (protocol.Outcome, error) {
 	switch r.await(ctx); {
 	case ctx.Err() != nil:
 		r.Release()
@@ -72,9 +72,9 @@ func (r *Reservation) Run(ctx context.Context, order Order, report func(progress
 	case r.request.Err != nil:
 		return protocol.Outcome{}, &RefusalError{r.request.Err, r.request.Delay}
 	}
-	t := r.tenant
-	call := &call{order: order, report: report, condemn: func() {
-		r.pool.tell(func(*pool.Machine, time.Time) { t.host.Condemn(host.CauseStopped) })
+	t := r.supervisor
+	call := &call{command: command, report: report, retireWhenIdle: func() {
+		r.pool.tell(func(*pool.Machine, time.Time) { t.host.RetireWhenIdle(host.CauseStopped) })
 	}}
 	outcome, err := t.child.run(ctx, call, r.pool.cfg.Grace)
 	// A task that was told to stop has failed only if that was for its timeout.
@@ -82,7 +82,7 @@ func (r *Reservation) Run(ctx context.Context, order Order, report func(progress
 	t.measure()
 	r.pool.tell(func(m *pool.Machine, now time.Time) {
 		if err != nil {
-			t.host.Condemn(host.CauseCrashed)
+			t.host.RetireWhenIdle(host.CauseCrashed)
 		}
 		m.Served(&r.request, failed, now)
 	})

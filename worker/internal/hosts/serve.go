@@ -13,7 +13,7 @@ import (
 
 // An Execute runs a task inside a host, and calls done once with its outcome.
 // Neither report nor done blocks.
-type Execute func(ctx context.Context, order *Order, report func(progress []byte), done func(protocol.Outcome))
+type Execute func(ctx context.Context, command *Command, report func(progress []byte), done func(protocol.Outcome))
 
 // Serve is the life of a Go host: set-up, tasks until the input ends, and teardown.
 func Serve(ctx context.Context, role *inside.Role, spec *Spec, execute Execute) error {
@@ -27,16 +27,16 @@ func Serve(ctx context.Context, role *inside.Role, spec *Spec, execute Execute) 
 		return fmt.Errorf("answer the worker: %w", err)
 	}
 	stop := context.CancelCauseFunc(func(error) {})
-	err := readLines(role.In, func(order *Order) error {
-		if order.Stop != "" {
-			stop(stopCauses[order.Stop])
+	err := readLines(role.In, func(command *Command) error {
+		if command.Stop != "" {
+			stop(stopCauses[command.Stop])
 			return nil
 		}
 		taskCtx, cancel := context.WithCancelCause(ctx)
 		stop = cancel
 		go func() {
 			defer cancel(nil)
-			answer(taskCtx, role.Out, order, execute)
+			answer(taskCtx, role.Out, command, execute)
 		}()
 		return nil
 	})
@@ -48,10 +48,10 @@ func Serve(ctx context.Context, role *inside.Role, spec *Spec, execute Execute) 
 
 // answer runs a task, and writes its latest progress and then its outcome. A write
 // fails only if the worker is gone, and then the input ends too.
-func answer(ctx context.Context, to io.Writer, order *Order, execute Execute) {
+func answer(ctx context.Context, to io.Writer, command *Command, execute Execute) {
 	var latest atomic.Pointer[[]byte]
 	reported, ended := make(chan struct{}, 1), make(chan protocol.Outcome, 1)
-	go execute(ctx, order, func(progress []byte) {
+	go execute(ctx, command, func(progress []byte) {
 		latest.Store(&progress)
 		select {
 		case reported <- struct{}{}:
@@ -61,9 +61,9 @@ func answer(ctx context.Context, to io.Writer, order *Order, execute Execute) {
 	for {
 		select {
 		case <-reported:
-			_, _ = writeLine(to, reply{ID: order.ID, Progress: *latest.Load()})
+			_, _ = writeLine(to, reply{ID: command.ID, Progress: *latest.Load()})
 		case o := <-ended:
-			_, _ = writeLine(to, reply{ID: order.ID, Result: o.Result, Error: o.Error, Permanent: o.Permanent, Again: o.Again})
+			_, _ = writeLine(to, reply{ID: command.ID, Result: o.Result, Error: o.Error, Permanent: o.Permanent, Again: o.Again})
 			return
 		}
 	}

@@ -11,28 +11,28 @@ const (
 	// The wait after a failed set-up doubles from firstBackoff to maxBackoff.
 	firstBackoff = 250 * time.Millisecond
 	maxBackoff   = 30 * time.Second
-	// maxSetbacks is a bound, as any client can make up environments.
-	maxSetbacks = 1024
+	// maxSetupFailures is a bound, as any client can make up environments.
+	maxSetupFailures = 1024
 )
 
-// A setback is the latest failed set-up of a key that has had no good one since.
-type setback struct {
+// A setupFailure is the latest failed set-up of a key. A successful set-up clears it.
+type setupFailure struct {
 	err     error
 	backoff time.Duration
 	until   time.Time
 }
 
 func (m *Machine) setBack(key Key, err error, now time.Time) {
-	s := m.setbacks[key]
+	s := m.setupFailures[key]
 	s.err = err
 	if !now.Before(s.until) { // hosts that fail together count once
 		s.backoff = min(max(2*s.backoff, firstBackoff), maxBackoff)
 		s.until = now.Add(s.backoff)
 	}
-	if len(m.setbacks) == maxSetbacks {
-		clear(m.setbacks)
+	if len(m.setupFailures) == maxSetupFailures {
+		clear(m.setupFailures)
 	}
-	m.setbacks[key] = s
+	m.setupFailures[key] = s
 }
 
 // assign gives requests the idle hosts of their keys.
@@ -40,7 +40,7 @@ func (m *Machine) assign() {
 	m.waiting = slices.DeleteFunc(m.waiting, func(r *Request) bool {
 		var best *Host
 		for _, h := range m.hosts {
-			// The one used last, so that those which are not needed reach their idle time.
+			// Take the host used last, so that spare hosts stay idle and can be recycled.
 			if h.state == idle && h.Key == r.Key && !h.inDoubtFor(r) && (best == nil || h.idleSince.After(best.idleSince)) {
 				best = h
 			}
@@ -53,7 +53,7 @@ func (m *Machine) assign() {
 	})
 }
 
-// provide sees to it that a host is on its way for each request that still waits.
+// provide makes sure that a host is starting for each request that still waits.
 func (m *Machine) provide(now time.Time) {
 	if len(m.waiting) == 0 {
 		return
@@ -75,7 +75,7 @@ func (m *Machine) provide(now time.Time) {
 		}
 	}
 	m.waiting = slices.DeleteFunc(m.waiting, func(r *Request) (refused bool) {
-		switch s, failing := m.setbacks[r.Key]; {
+		switch s, failing := m.setupFailures[r.Key]; {
 		case coming[r.Key] > 0:
 			coming[r.Key]--
 		case failing && (now.Before(s.until) || trying[r.Key]): // one host at a time tries again

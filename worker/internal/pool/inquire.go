@@ -19,8 +19,8 @@ const (
 // A Subject is a job, an environment or a type, which may have unfinished tasks.
 type Subject = protocol.Subject
 
-// An inquiry asks which subjects have no unfinished task. One is open at a time.
-// They are numbered, so that an answer is not held against what came after its question.
+// An inquiry asks which subjects have no unfinished task. One is open at a time. Inquiries
+// are numbered, so that an answer does not apply to what happened after the question.
 type inquiry struct {
 	number int
 	about  []*Host // nil unless it is open
@@ -96,11 +96,11 @@ func (m *Machine) Learned(finished map[Subject]bool, now time.Time) {
 	for _, h := range m.hosts {
 		for job, served := range h.jobs {
 			if finished[Subject{Job: job}] && served < q.number {
-				h.Condemn(host.CauseJob)
+				h.RetireWhenIdle(host.CauseJob)
 			}
 		}
 		if h.rules.WhenUnused && finished[h.environment()] && h.state == idle && h.rested < q.number {
-			h.Condemn(host.CauseUnused)
+			h.RetireWhenIdle(host.CauseUnused)
 		}
 	}
 	q.about, q.nextAt = nil, now.Add(inquiryInterval)

@@ -27,9 +27,9 @@ type Machine struct {
 	waiting []*Request // in order of arrival
 	closed  bool
 
-	setbacks map[Key]setback
-	inquiry  inquiry
-	actions  Actions // not yet handed to the owner
+	setupFailures map[Key]setupFailure
+	inquiry       inquiry
+	actions       Actions // not yet handed to the owner
 }
 
 type state int
@@ -66,8 +66,8 @@ type Request struct {
 	Job   string
 	Rules host.Rules
 
-	// The answer is a Host, which is busy until it is released, or else an Err and
-	// how long to stay away.
+	// The answer is a Host, which is busy until it is released, or else an Err and how
+	// long to wait before a retry.
 	Host  *Host
 	Err   error
 	Delay time.Duration
@@ -89,7 +89,7 @@ type Actions struct {
 }
 
 // New returns a pool without hosts that has room for slots of them.
-func New(slots int) *Machine { return &Machine{slots: slots, setbacks: map[Key]setback{}} }
+func New(slots int) *Machine { return &Machine{slots: slots, setupFailures: map[Key]setupFailure{}} }
 
 // Request asks for a host.
 func (m *Machine) Request(r *Request) {
@@ -107,7 +107,7 @@ func (m *Machine) Withdraw(r *Request) {
 
 // Ready says that a host has finished its set-up.
 func (m *Machine) Ready(h *Host, now time.Time) {
-	delete(m.setbacks, h.Key)
+	delete(m.setupFailures, h.Key)
 	if h.state == starting {
 		m.rest(h, now)
 	}
@@ -119,7 +119,7 @@ func (m *Machine) Served(r *Request, failed bool, now time.Time) {
 	h.tasks++
 	h.noteJob(r.Job, m.inquiry.number)
 	if failed && !h.rules.KeepAfterFailure {
-		h.Condemn(host.CauseTaskFailed)
+		h.RetireWhenIdle(host.CauseTaskFailed)
 	}
 	if h.state == busy {
 		m.rest(h, now)
@@ -134,10 +134,10 @@ func (m *Machine) rest(h *Host, now time.Time) {
 func (m *Machine) Exited(h *Host, err error, now time.Time) {
 	// One that dies unused counts as a failed set-up, or it would restart without pause.
 	if h.state == starting || h.state == idle && h.tasks == 0 {
-		h.Condemn(host.CauseSetupFailed)
+		h.RetireWhenIdle(host.CauseSetupFailed)
 		m.setBack(h.Key, err, now)
 	}
-	h.Condemn(host.CauseCrashed)
+	h.RetireWhenIdle(host.CauseCrashed)
 	h.state = retiring
 	m.hosts = slices.DeleteFunc(m.hosts, func(other *Host) bool { return other == h })
 }

@@ -7,13 +7,13 @@ import (
 	"github.com/taskweir/taskweir/worker/host"
 )
 
-// Condemn has the host retire as soon as it is idle. The first cause counts.
-func (h *Host) Condemn(cause host.Cause) { h.Cause = cmp.Or(h.Cause, cause) }
+// RetireWhenIdle has the host retire as soon as it is idle. The first cause counts.
+func (h *Host) RetireWhenIdle(cause host.Cause) { h.Cause = cmp.Or(h.Cause, cause) }
 
 // Measured tells how much memory the host takes.
 func (h *Host) Measured(bytes int64) {
 	if limit := h.rules.AboveMemory; limit > 0 && bytes > limit {
-		h.Condemn(host.CauseMemory)
+		h.RetireWhenIdle(host.CauseMemory)
 	}
 }
 
@@ -24,7 +24,7 @@ func (m *Machine) recycle(now time.Time, chosen func(*Host) bool) {
 			continue
 		}
 		if limit := h.rules.AfterTasks; limit > 0 && h.tasks >= limit {
-			h.Condemn(host.CauseTasks)
+			h.RetireWhenIdle(host.CauseTasks)
 		}
 		m.watch(h, host.CauseAge, after(h.started, h.rules.AfterAge), now)
 		m.watch(h, host.CauseTimeOfDay, h.timeOfDay, now)
@@ -39,12 +39,12 @@ func (m *Machine) watch(h *Host, cause host.Cause, due, now time.Time) {
 	if due.After(now) {
 		m.wakeBy(due)
 	} else if !due.IsZero() {
-		h.Condemn(cause)
+		h.RetireWhenIdle(cause)
 	}
 }
 
 func (m *Machine) retire(h *Host, cause host.Cause) {
-	h.Condemn(cause)
+	h.RetireWhenIdle(cause)
 	h.state = retiring
 	m.actions.Retire = append(m.actions.Retire, h)
 }

@@ -13,7 +13,7 @@ import (
 )
 
 // watchdogScript acts when its input ends, as it does when the worker dies, even
-// by SIGKILL. It kills the processes that have the mark $1, with any groups that
+// by SIGKILL. It kills the processes that have the marker $1, with any groups that
 // they lead, and then its own group.
 const watchdogScript = `trap '' TERM INT HUP; read line
 for round in 1 2 3 4 5; do
@@ -24,7 +24,7 @@ for round in 1 2 3 4 5; do
 done
 kill -s KILL 0`
 
-// maxSweeps bounds the chase after processes that fork as they are killed.
+// maxSweeps limits the rounds of killing, as processes can fork while they are killed.
 const maxSweeps = 100
 
 // A group is a process group. Its leader is a watchdog, which also keeps the
@@ -34,14 +34,14 @@ type group struct {
 	program  *exec.Cmd
 	id       int
 	born     time.Time
-	// mark is an entry of the environment. It stays with a process that leaves
+	// marker is an entry of the environment. It stays with a process that leaves
 	// the group, as a daemon does.
-	mark string
+	marker string
 }
 
 func newGroup() (*group, error) {
-	g := &group{born: time.Now(), mark: "TASKWEIR_PROCESS_GROUP=" + rand.Text()}
-	watchdog := exec.Command("/bin/sh", "-c", watchdogScript, "watchdog", g.mark)
+	g := &group{born: time.Now(), marker: "TASKWEIR_PROCESS_GROUP=" + rand.Text()}
+	watchdog := exec.Command("/bin/sh", "-c", watchdogScript, "watchdog", g.marker)
 	watchdog.Env = []string{"LC_ALL=C"}
 	watchdog.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	_, err := watchdog.StdinPipe() // open until Wait
@@ -60,7 +60,7 @@ func newGroup() (*group, error) {
 
 func (g *group) start(cmd *exec.Cmd) error {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: g.id}
-	cmd.Env = append(cmd.Environ(), g.mark)
+	cmd.Env = append(cmd.Environ(), g.marker)
 	if err := cmd.Start(); err != nil {
 		return err
 	}
@@ -84,7 +84,7 @@ func (g *group) ask() {
 func (g *group) kill() {
 	if g.program != nil {
 		g.signal(syscall.SIGSTOP) // at once, as a sweep takes time
-		g.sweep()                 // first, while those without the mark still have their parents
+		g.sweep()                 // first, while those without the marker still have their parents
 	}
 	g.signal(syscall.SIGKILL)
 }

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// youngFor is too short a time for the kernel to go through all process ids.
+	// youngFor is so short that the kernel's process ids cannot wrap around in it.
 	youngFor = time.Second
 	// maxExecPolls bounds the wait, in milliseconds, for a process in mid-exec.
 	maxExecPolls = 200
@@ -42,14 +42,14 @@ func (g *group) memory() (bytes int64) {
 	return bytes
 }
 
-// members returns the processes that are in the process group or have the mark,
+// members returns the processes that are in the process group or have the marker,
 // and all their descendants.
 func (g *group) members() (members []member) {
 	others := map[int][]member{} // by parent
 	for _, pid := range g.candidates() {
 		switch m, alive := inspect(pid); {
 		case !alive:
-		case m.group == g.id || g.marked(pid):
+		case m.group == g.id || g.hasMarker(pid):
 			members = append(members, m)
 		default:
 			others[m.parent] = append(others[m.parent], m)
@@ -89,7 +89,7 @@ func lastPID() int {
 	return pid
 }
 
-func (g *group) marked(pid int) bool {
+func (g *group) hasMarker(pid int) bool {
 	path := "/proc/" + strconv.Itoa(pid) + "/environ"
 	environ, err := os.ReadFile(path)
 	if err == nil && len(environ) == 0 {
@@ -101,10 +101,10 @@ func (g *group) marked(pid int) bool {
 		}
 		environ, _ = os.ReadFile(path)
 	}
-	return bytes.Contains(environ, []byte(g.mark))
+	return bytes.Contains(environ, []byte(g.marker))
 }
 
-// inspect takes zombies and kernel threads, which have no memory, for dead.
+// inspect treats zombies and kernel threads, which have no memory, as dead.
 func inspect(pid int) (m member, alive bool) {
 	// The places of the fields after the name, which can hold any character.
 	const parent, group, size, resident, codeStart = 1, 2, 20, 21, 23

@@ -12,7 +12,7 @@ import (
 // capacity only by the handlers left over from an earlier session.
 const maxAttempts = 2 * protocol.MaxCapacity
 
-// Pushed takes in a push for the named session, and reports whether to send a
+// Pushed handles a push for the named session, and reports whether to send a
 // receipt. The owner must send it before it next calls [Machine.Next].
 func (m *Machine) Pushed(sessionID string, push *protocol.Push, now time.Time) (receipt bool) {
 	m.watchLease(now)
@@ -126,7 +126,7 @@ func (m *Machine) giveBackWaiting() {
 	m.waiting = nil
 }
 
-// cancel obeys a coordinator's order to stop.
+// cancel carries out a coordinator's command to stop.
 func (m *Machine) cancel(leases []string) {
 	for _, lease := range leases {
 		switch a := m.attempts[lease]; {
@@ -142,7 +142,7 @@ func (m *Machine) cancel(leases []string) {
 	}
 }
 
-// stopAll needs the waiting attempts to have been given back.
+// Give the waiting attempts back before calling stopAll.
 func (m *Machine) stopAll(cause error) {
 	for _, a := range m.attempts {
 		m.stops = append(m.stops, Stop{a, cause})

@@ -10,8 +10,8 @@ const (
 	// StopGrace is how long an ending worker waits for handlers that it has told
 	// to stop, and for their outcomes to be stored.
 	StopGrace = 8 * time.Second
-	// maxFarewells is low, as a session that holds nothing ends by itself.
-	maxFarewells = 2
+	// maxLeaveFailures is low, as a session that holds nothing ends by itself.
+	maxLeaveFailures = 2
 )
 
 // exit is how far the worker has come in stopping.
@@ -20,9 +20,9 @@ type exit struct {
 	stopAt   time.Time // when handlers are told to stop; zero once they are
 	giveUpAt time.Time
 
-	leaving   bool // a heartbeat has said so
-	farewells int  // how many of those have failed
-	left      bool
+	leaving       bool // a heartbeat has said so
+	leaveFailures int  // how many of those have failed
+	left          bool
 
 	failure error // why no coordinator can be reached any more
 }
@@ -66,7 +66,7 @@ func (m *Machine) readyToLeave() bool {
 func (m *Machine) ended(now time.Time) (done bool, err error) {
 	e := &m.exit
 	switch {
-	case e.left || e.farewells >= maxFarewells:
+	case e.left || e.leaveFailures >= maxLeaveFailures:
 		return true, nil
 	case e.failure != nil && m.running == 0:
 		return true, e.failure

@@ -38,7 +38,7 @@ func TestDrain(t *testing.T) {
 func TestEmptyWorkerLeavesWithoutACoordinator(t *testing.T) {
 	r := newRig(t, 1)
 	r.drain()
-	r.pass(maxFarewells * maxReplyWait)
+	r.pass(maxLeaveFailures * maxReplyWait)
 	want(r, "done", r.last.Done, true)
 	want(r, "error", r.last.Err, nil)
 }

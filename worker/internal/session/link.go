@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// assumedLease paces the worker until a reply tells the true one.
+	// assumedLease is the lease that the worker assumes until a reply gives the real one.
 	assumedLease = 6 * time.Second
 	// maxReplyWait is short, so that a dead coordinator costs little.
 	maxReplyWait = 3 * time.Second
@@ -29,7 +29,7 @@ const (
 
 var errNoReply = errors.New("no reply in time")
 
-// A link is the state of the worker's talk with the coordinators.
+// A link is the state of the worker's exchange with the coordinators.
 type link struct {
 	seq   uint64
 	lease time.Duration
@@ -99,7 +99,7 @@ func (m *Machine) compose(now time.Time) *protocol.Sync {
 	return sync
 }
 
-// Answered takes in the reply to the Sync numbered seq.
+// Answered handles the reply to the Sync numbered seq.
 func (m *Machine) Answered(seq uint64, reply *protocol.SyncReply, now time.Time) {
 	l := &m.link
 	m.watchLease(now) // a lease that has run out stays lost
@@ -145,8 +145,8 @@ func (m *Machine) recovered() {
 	l.warned, l.everAnswered = false, true
 }
 
-// Failed says that the Sync numbered seq was not sent, or not carried out. What
-// it said is said again after a back-off.
+// Failed says that the Sync numbered seq was not sent, or not carried out. Its
+// content is sent again after a back-off.
 func (m *Machine) Failed(seq uint64, cause error, now time.Time) {
 	if l := &m.link; l.awaited != nil && l.awaited.seq == seq {
 		l.backoff = min(max(2*l.backoff, firstRetry), maxRetry, l.lease/beatsPerLease)
@@ -166,13 +166,13 @@ func (m *Machine) repeat(cause error, now time.Time) {
 	l := &m.link
 	sent := l.awaited
 	l.awaited = nil
-	// Batches that the Sync set free may be lost too, and only a heartbeat tells.
+	// Batches sent in response to the Sync may be lost too. Only a heartbeat reveals that.
 	m.session.beatBy(now)
 	for _, a := range sent.reporters {
 		m.Progressed(a, a.progress)
 	}
 	if m.exit.leaving {
-		m.exit.farewells++
+		m.exit.leaveFailures++
 	}
 	l.failingSince = earliest(l.failingSince, now)
 	if !l.warned && now.Sub(l.failingSince) >= quietFor {

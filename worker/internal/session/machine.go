@@ -12,7 +12,7 @@ import (
 	"github.com/taskweir/taskweir/internal/protocol"
 )
 
-// Why a handler is stopped. The timeout is the owner's to watch.
+// Why a handler is stopped. The owner watches the timeout.
 var (
 	ErrCanceled  = errors.New("the task was canceled")
 	ErrTimeout   = errors.New("the attempt ran past its timeout")
@@ -58,7 +58,7 @@ type Machine struct {
 // An Attempt is a task that the worker holds.
 type Attempt struct {
 	Task protocol.Task
-	// Cancel is the owner's to set and to call.
+	// The owner sets and calls Cancel.
 	Cancel context.CancelCauseFunc
 
 	session *session
@@ -70,7 +70,7 @@ type Attempt struct {
 	progress []byte
 }
 
-// A Stop is an order to cancel a handler.
+// A Stop is a command to cancel a handler.
 type Stop struct {
 	Attempt *Attempt
 	Cause   error

@@ -12,7 +12,7 @@ const (
 	// progressInterval spaces the Syncs that carry progress.
 	progressInterval = 100 * time.Millisecond
 
-	// Sizes are estimated from above, so that a Sync is encoded only once.
+	// These sizes are upper bounds, so that a Sync is encoded only once.
 	envelopeBytes = 2 << 10 // a Sync without its lists
 	itemBytes     = 96      // an outcome or a report without its lease and value
 )
@@ -92,7 +92,7 @@ func (o *outbox) fill(sync *protocol.Sync, current *session) (room int) {
 	return room
 }
 
-// fillProgress adds the reports that are due and fit, and returns whose they are.
+// fillProgress adds the reports that are due and fit, and returns their attempts.
 func (o *outbox) fillProgress(sync *protocol.Sync, room int, now time.Time) (reporters []*Attempt) {
 	if len(o.progress) == 0 || now.Before(o.progressAt) {
 		return nil

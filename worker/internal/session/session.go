@@ -10,11 +10,11 @@ const (
 	// floorDelay is how long a batch gets to arrive once a reply has told of it.
 	floorDelay = time.Second
 	// idleAfter is how long a worker holds nothing before it marks itself idle.
-	// The mark costs the next task a round trip.
+	// Clearing the idle flag costs the next task a round trip.
 	idleAfter = 5 * time.Second
 	// maxBusyInterval bounds how long a lost batch or stop goes unnoticed.
 	maxBusyInterval = 2 * time.Second
-	// warmDelay is how long news of warm hosts waits for more.
+	// warmDelay is how long a change in the warm hosts waits, so that changes share a heartbeat.
 	warmDelay = 200 * time.Millisecond
 	// beatsPerLease lets several heartbeats in a row fail at no cost.
 	beatsPerLease = 6
@@ -30,7 +30,7 @@ type session struct {
 	// heartbeat is answered.
 	deadline time.Time
 	lastBeat time.Time
-	beatAt   time.Time // when a heartbeat is wanted out of turn, or zero
+	beatAt   time.Time // when an extra heartbeat is due, or zero
 	busyAt   time.Time // when the worker last held anything
 
 	// idleSeq is the last Sync that marked the session idle. Nothing starts
@@ -95,7 +95,7 @@ func (m *Machine) heartbeat(now time.Time) *protocol.Heartbeat {
 	return beat
 }
 
-// renew takes in the answer to a heartbeat of the current session.
+// renew handles the answer to a heartbeat of the current session.
 func (m *Machine) renew(sent *request, reply *protocol.SyncReply, now time.Time) {
 	s := m.session
 	if reply.Expired {
@@ -136,8 +136,8 @@ func (m *Machine) adopt(epoch uint64, now time.Time) {
 	m.waiting = nil
 }
 
-// noteLate takes a batch that came after the floor had passed it. It was slow and
-// not lost, and the next will be as slow, so that one gets twice the time.
+// noteLate handles a batch that came after the floor had passed it. The batch was
+// slow, not lost. The next may be as slow, so it gets twice the time.
 func (s *session) noteLate(stamp int64, lease time.Duration) {
 	if stamp > s.lateStamp {
 		s.lateness, s.lateStamp = min(2*max(floorDelay, s.lateness), lease), s.floor

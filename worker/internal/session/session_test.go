@@ -63,7 +63,7 @@ func TestHeartbeatPace(t *testing.T) {
 	want(r, "heartbeats while idle", r.sent-before, beatsPerLease)
 }
 
-func TestHeartbeatOutOfTurn(t *testing.T) {
+func TestHeartbeatBeforeItIsDue(t *testing.T) {
 	for name, event := range map[string]func(*rig){
 		"a new type":    func(r *rig) { r.m.SetTypes([]string{"t", "u"}, r.now); r.step() },
 		"a later epoch": func(r *rig) { r.push(protocol.Push{Epoch: 9}) },
@@ -91,7 +91,7 @@ func TestEndlessResyncsArePaced(t *testing.T) {
 	want(r, "heartbeats after the pause", r.sent-before, 1)
 }
 
-func TestIdleWorkerClearsItsMarkBeforeItStarts(t *testing.T) {
+func TestIdleWorkerClearsItsIdleFlagBeforeItStarts(t *testing.T) {
 	r := newRig(t, 1)
 	r.passAnswering(2 * idleAfter)
 	want(r, "idle", r.beat().Idle, true)
@@ -116,7 +116,7 @@ func TestIdleWorkerForgetsABatchOfAnEndedEpoch(t *testing.T) {
 	r.wantRunning()
 }
 
-func TestLateReplyDoesNotClearALaterIdleMark(t *testing.T) {
+func TestLateReplyDoesNotClearALaterIdleFlag(t *testing.T) {
 	r := newRig(t, 1)
 	want(r, "idle", r.beat().Idle, false)
 	early := r.sync
