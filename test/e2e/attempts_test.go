@@ -113,16 +113,16 @@ func TestKilledWorkerCostsAnAttempt(t *testing.T) {
 	t.Parallel()
 	s := replicated(t, 2, coordinator.Config{Lease: shortLease})
 	started := t.TempDir()
-	doomed := testbed.Service(t, "worker", "--nats", s.nats.URL(), "--concurrency", "2",
+	victim := testbed.Service(t, "worker", "--nats", s.nats.URL(), "--concurrency", "2",
 		"--exec", fmt.Sprintf(`puppet=touch '%s'/"$TASKWEIR_TASK_ID"; exec sleep 120`, started))
 
 	s.submit(`[{"type": "puppet", "id": "once", "max_attempts": 1},
 		{"type": "puppet", "id": "twice", "max_attempts": 2, "backoff": "0s"}]`)
 	testbed.Eventually(t, "both tasks to start", func() bool {
-		marks, _ := os.ReadDir(started)
-		return len(marks) == 2
+		files, _ := os.ReadDir(started)
+		return len(files) == 2
 	})
-	doomed.Kill()
+	victim.Kill()
 
 	p := s.addPuppet(2)
 	p.expect("twice", 2).complete("done")

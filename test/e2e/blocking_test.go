@@ -65,8 +65,8 @@ func TestUnknownTypeWaitsVisibly(t *testing.T) {
 	s.addPuppet(1).expect("early", 1)
 }
 
-// A task that no worker knows and one that is not due must cost nothing. With
-// this lease an idle worker owes no heartbeat, so any traffic would be a poll.
+// A task that no worker knows and one that is not due must cost nothing. With this
+// lease an idle worker sends no heartbeat, so any traffic would be a poll.
 func TestIdleSystemIsSilent(t *testing.T) {
 	t.Parallel()
 	const silence = 5 * time.Second

@@ -21,17 +21,17 @@ import (
 const mixedTasks = 1 + 70 + 20
 
 // submitMixed submits tasks in each form in which they are stored: one alone, a
-// group of two pages, and a sheaf. Their ids start with the name of the job.
+// group of two pages, and a pack. Their ids start with the name of the job.
 func (s *system) submitMixed(typ, job string) {
 	s.t.Helper()
 	shared := fmt.Sprintf(`"type": %q, "job": %q, "max_attempts": 1`, typ, job)
 	s.submit(`{%s, "id": "%s-alone"}`, shared, job)
 	s.submit(`{%s, "id": "%s-group", "each": %s}`, shared, job, numbers(70))
-	sheaf := make([]string, 20)
-	for i := range sheaf {
-		sheaf[i] = fmt.Sprintf(`{%s, "id": "%s-%d"}`, shared, job, i)
+	pack := make([]string, 20)
+	for i := range pack {
+		pack[i] = fmt.Sprintf(`{%s, "id": "%s-%d"}`, shared, job, i)
 	}
-	s.submit("[%s]", strings.Join(sheaf, ","))
+	s.submit("[%s]", strings.Join(pack, ","))
 }
 
 func (s *system) wantJob(job string, want schema.Counts) {
@@ -115,7 +115,7 @@ func TestLargeJobIsTakenInParts(t *testing.T) {
 	s := replicated(t, 1, coordinator.Config{})
 	submissions := make([]schema.Submission, tasks)
 	for i := range submissions {
-		submissions[i] = schema.Submission{Type: "t", Job: "j", Priority: new(i % 2)} // unlike, so not in sheaves
+		submissions[i] = schema.Submission{Type: "t", Job: "j", Priority: new(i % 2)} // unlike, so not in packs
 	}
 	_, err := s.client.Publish(s.ctx, submissions...)
 	s.check(err)
@@ -173,7 +173,7 @@ func TestDeleteFreesIDs(t *testing.T) {
 	wantResult(t, s.status("run", `{"type": "echo", "id": "j-3", "job": "j", "args": "again"}`), `"again"`)
 	s.changes(69)(s.client.Delete(s.ctx, "j-group"))
 
-	s.submitMixed("echo", "j") // the sheaf's ids are all taken
+	s.submitMixed("echo", "j") // the pack's ids are all taken
 	s.awaitJob("j", schema.Counts{Total: mixedTasks, Completed: mixedTasks})
 	s.wait("j-group")
 	s.submit(`{"type": "unhandled", "id": "queued", "job": "j"}`)

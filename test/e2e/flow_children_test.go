@@ -11,22 +11,22 @@ import (
 )
 
 // Far more parents than slots wait for children and grandchildren, as the members of a
-// group, in a sheaf, and as the nodes of a graph.
+// group, in a pack, and as the nodes of a graph.
 func TestParentsHoldNoSlotInAnyKindOfRecord(t *testing.T) {
 	t.Parallel()
 	s := replicated(t, 2, coordinator.Config{MaxRunning: 2, Lease: never})
 	s.addTeller()
 	const n, args, result = 16, `["pause", "tales tales goto"]`, `"woken ((goto) (goto)) (goto)"`
-	var ids, each, sheaf, nodes []string
+	var ids, each, pack, nodes []string
 	for i := range n {
-		each, sheaf = append(each, args), append(sheaf, fmt.Sprintf(`{"type": "tale", "id": "b%d", "args": %s}`, i, args))
+		each, pack = append(each, args), append(pack, fmt.Sprintf(`{"type": "tale", "id": "b%d", "args": %s}`, i, args))
 		ids = append(ids, fmt.Sprint("e#", i), fmt.Sprint("b", i))
 	}
 	for _, node := range []string{`"name": "first"`, `"name": "second", "needs": ["first"]`} {
 		nodes = append(nodes, fmt.Sprintf(`{%s, "type": "tale", "args": %s}`, node, args))
 	}
 	s.submit(`{"type": "tale", "id": "e", "each": [%s]}`, strings.Join(each, ","))
-	s.submit(`[%s]`, strings.Join(sheaf, ","))
+	s.submit(`[%s]`, strings.Join(pack, ","))
 	s.submit(`{"id": "g", "graph": [%s]}`, strings.Join(nodes, ","))
 
 	s.awaitState("g#first", schema.StatePaused)

@@ -146,14 +146,14 @@ func TestOnlyOneWorkersMoveWins(t *testing.T) {
 	s.awaitCounts(1, 0)
 	link.Cut()
 
-	heir, _ := s.addTeller()
-	heir.next().complete("heir")
-	last := heir.next()
+	successor, _ := s.addTeller()
+	successor.next().complete("successor")
+	last := successor.next()
 	late.complete("late")
 	link.Restore()
 	stopLost() // returns once its outcome is acknowledged
 	last.complete("last")
-	wantResult(t, s.wait("f"), `"goto heir last"`)
+	wantResult(t, s.wait("f"), `"goto successor last"`)
 }
 
 func TestLongHistoriesAndLargeVariables(t *testing.T) {

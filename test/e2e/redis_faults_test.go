@@ -127,7 +127,7 @@ func TestWorkResumesWhenRedisIsAwayTwiceForLong(t *testing.T) {
 	})
 }
 
-// Starting resets the throttle and claims a duty, get and cancel inspect it, and
+// Starting resets the throttle and takes a lock, get and cancel inspect it, and
 // stats and steps have a script each.
 func TestEveryScriptRunsOnAClusterWithBracesInNames(t *testing.T) {
 	t.Parallel()

@@ -62,8 +62,8 @@ func TestCancelBetweenGrantAndHandOver(t *testing.T) {
 			s := replicated(t, 0, coordinator.Config{Lease: never})
 			sender := s.addProxiedCoordinator(s.nats.Addr(), roles.sender)
 			s.addProxiedCoordinator(s.nats.Addr(), roles.canceler)
-			// The order to stop would keep a worker from starting the task, and hide that
-			// it was sent. That order can be lost, so the test looks at the batch itself.
+			// The command to stop would keep a worker from starting the task, and hide that it
+			// was sent. That command can be lost, so the test looks at the batch itself.
 			pushes, err := s.nc.SubscribeSync(protocol.PushSubject(s.config.Namespace, "*"))
 			s.check(err)
 			s.submit(`{"type": "echo", "id": "g", "each": [0, 1, 2]}`)

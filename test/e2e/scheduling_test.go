@@ -90,7 +90,7 @@ func TestRateHoldsAcrossReplicas(t *testing.T) {
 	_, err = client.WaitAll(s.ctx, futures...)
 	s.check(err)
 
-	// A task's start is its hand-out, which the load of this machine cannot shift.
+	// A task's start is its dispatch, which the load of this machine cannot shift.
 	var starts []time.Time
 	for _, f := range futures {
 		starts = append(starts, f.Status().StartedAt)

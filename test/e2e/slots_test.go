@@ -90,9 +90,9 @@ func TestCoordinatorDiesBetweenSlotAndHandOver(t *testing.T) {
 	})}
 	cfg := s.config
 	cfg.Redis = "redis://" + toRedis.Addr()
-	doomed, err := coordinator.New(s.ctx, testbed.Connect(t, toNATS.Addr(), nats.SetCustomDialer(wire)), cfg)
+	victim, err := coordinator.New(s.ctx, testbed.Connect(t, toNATS.Addr(), nats.SetCustomDialer(wire)), cfg)
 	s.check(err)
-	testbed.Background(t, "doomed coordinator", doomed.Run)
+	testbed.Background(t, "victim coordinator", victim.Run)
 
 	s.submit(`{"type": "puppet", "id": "a", "max_attempts": 1}`)
 	s.awaitQueued(1)

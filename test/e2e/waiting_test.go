@@ -85,13 +85,13 @@ func TestFuturesSurviveNATSRestart(t *testing.T) {
 func TestFuturesSurviveDeathOfCoordinator(t *testing.T) {
 	t.Parallel()
 	s := replicated(t, 0, coordinator.Config{})
-	doomed := s.addCoordinatorProcess()
+	victim := s.addCoordinatorProcess()
 	p := s.addPuppet(1)
 	first, err := client.Submit(s.ctx, s.client, puppetTask, 0)
 	s.check(err)
 	running := p.expect(first.ID(), 1)
 
-	doomed.Kill()
+	victim.Kill()
 	running.complete("first")
 	second, err := client.Submit(s.ctx, s.client, puppetTask, 0)
 	s.check(err)

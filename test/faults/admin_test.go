@@ -16,7 +16,7 @@ import (
 	"github.com/taskweir/taskweir/internal/testbed"
 )
 
-const adminPatience = 2 * time.Second
+const adminTimeout = 2 * time.Second
 
 // An admin is an operator's connection to JetStream, which no proxy breaks.
 type admin struct {
@@ -40,7 +40,7 @@ func newAdmin(t *testing.T, nodes []*testbed.NATSNode) *admin {
 
 // streams returns the state of the streams by name, or nil unless all have a leader.
 func (a *admin) streams() (streams []*jetstream.StreamInfo) {
-	ctx, cancel := context.WithTimeout(a.t.Context(), adminPatience)
+	ctx, cancel := context.WithTimeout(a.t.Context(), adminTimeout)
 	defer cancel()
 	names := a.js.StreamNames(ctx)
 	for name := range names.Name() {
@@ -70,7 +70,7 @@ func (a *admin) awaitStreams() (streams []*jetstream.StreamInfo) {
 func (a *admin) stepDown(kind, name string) {
 	testbed.Eventually(a.t, "the leader of "+name+" to step down", func() bool {
 		var answer struct{ Success bool }
-		reply, err := a.nc.Request("$JS.API."+kind+".LEADER.STEPDOWN."+name, nil, adminPatience)
+		reply, err := a.nc.Request("$JS.API."+kind+".LEADER.STEPDOWN."+name, nil, adminTimeout)
 		return err == nil && json.Unmarshal(reply.Data, &answer) == nil && answer.Success
 	})
 }

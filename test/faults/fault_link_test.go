@@ -45,7 +45,7 @@ func stall(d testbed.Direction) func(link) (heal func()) {
 	}
 }
 
-// loseReplies lets requests take effect, and nothing that answers them ever arrive.
+// loseReplies lets requests take effect, but drops their replies.
 func loseReplies(l link) (heal func()) {
 	stall(testbed.ToClient)(l)
 	return func() { cut(l)() }

@@ -52,7 +52,7 @@ func killRedis(s *system, _ int) func() {
 var processID = regexp.MustCompile(`process_id:(\d+)`)
 
 // freezeRedis stops the master until the sentinel has replaced it. For a second
-// after its thaw there are two masters, and each has coordinators that use it.
+// after it resumes there are two masters, and each has coordinators that use it.
 func freezeRedis(s *system, _ int) func() {
 	old := s.redis.Master()
 	pid, _ := strconv.Atoi(processID.FindStringSubmatch(old.Do("INFO", "server"))[1])

@@ -10,7 +10,7 @@ import (
 	"github.com/taskweir/taskweir/test/faults/script"
 )
 
-// Arrays of like tasks are stored in sheaves, unless they are short.
+// Arrays of tasks with the same options are stored in packs, unless they are short.
 func init() {
 	addKind(kind{name: "array", every: 300 * time.Millisecond, most: 8, run: func(j *job) {
 		var tasks []client.Task[script.Script]

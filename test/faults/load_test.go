@@ -23,7 +23,7 @@ import (
 // inboxPrefix lets the load overhear its client's events, and nobody else's.
 const inboxPrefix = "_INBOX.load"
 
-// A kind is one strand of the load. Each is a file that calls addKind.
+// A kind is one part of the load. Each is a file that calls addKind.
 type kind struct {
 	// name is the type of its tasks, and limit the limit on that, if any.
 	name  string

@@ -147,8 +147,8 @@ func (s *system) awaitRecovery(l *load) (recovered bool) {
 }
 
 // within waits until cond holds, and reports whether it did in time.
-func within(patience time.Duration, cond func() bool) bool {
-	for deadline := time.Now().Add(patience); !cond(); time.Sleep(100 * time.Millisecond) {
+func within(timeout time.Duration, cond func() bool) bool {
+	for deadline := time.Now().Add(timeout); !cond(); time.Sleep(100 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			return false
 		}

@@ -46,7 +46,7 @@ type system struct {
 // A link is a process's way to a server, or to each server of a cluster.
 type link []*testbed.Proxy
 
-// A service is a coordinator or a worker, through all its lives.
+// A service is a coordinator or a worker, across its restarts.
 type service struct {
 	s       *system
 	name    string

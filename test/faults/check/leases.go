@@ -11,7 +11,7 @@ import (
 // allowed for it to be late, and half for the handlers to return.
 const gracesPerLease = 20
 
-// A process is one life of a worker.
+// A process is a worker from one start to its exit.
 type process struct {
 	runs map[int]*run
 	// signs holds the times of all its events.
@@ -41,7 +41,7 @@ func (p *process) add(e *history.Event) (started *run) {
 //     say so. Its handlers count up to the standstill, and beyond it only if they
 //     run on, unstopped, for a grace after it.
 //
-// A worker that runs has no excuse, however it is cut off: it must stop in time.
+// There is no exception for a worker that runs but is cut off: it must stop in time.
 func (p *process) settleLeases(lease time.Duration) {
 	grace := lease / gracesPerLease
 	doubts := p.doubts(grace)

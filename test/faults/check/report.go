@@ -64,8 +64,8 @@ func measure(m *model) *Report {
 	return report
 }
 
-// repeats counts the runs of a task but the first, and but one for each attempt
-// that failed of its own accord.
+// repeats counts the runs of a task, except the first and one for each attempt
+// that failed by itself.
 func repeats(t *task) int {
 	failed, last := map[int]bool{}, 0
 	for _, r := range t.runs {

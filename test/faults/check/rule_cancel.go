@@ -10,9 +10,9 @@ func init() {
 	addRule("a task canceled before it was handed out never runs", "such cancels", judgeCancels)
 }
 
-// judgeCancels does not take the product's word for what was handed out. A task
-// surely was not if, when its cancel was answered, it was not due yet, or other
-// tasks' handlers filled a limit that it is under.
+// judgeCancels does not trust the product to say what was handed out. A task was
+// certainly not handed out if, when its cancel was answered, it was not due yet,
+// or other tasks' handlers filled a limit that it is under.
 func judgeCancels(m *model, v *Verdict) {
 	occupancies := map[*history.Event]occupancy{}
 	for _, limit := range m.other[history.Limit] {
@@ -37,7 +37,7 @@ func judgeCancels(m *model, v *Verdict) {
 		}
 		v.Cases++
 		for _, r := range t.runs {
-			// A worker that thaws may start what it was handed under a lease that has ended.
+			// A worker that resumes after a freeze may start what it was handed under a lease that has ended.
 			if early || r.started.At > cancel.At && !r.leased.empty() {
 				v.breach("%v started at %v, though it held no slot when it was canceled at %v", r, r.started.At, cancel.At)
 			}

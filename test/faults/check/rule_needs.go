@@ -25,7 +25,7 @@ func judgeNeeds(m *model, v *Verdict) {
 	}
 }
 
-// blocked reports whether t failed for want of a node that it needs.
+// blocked reports whether t failed because a node that it needs did not complete.
 func (m *model) blocked(t *task) bool {
 	return t.final().Error == "dependency_failed" && slices.ContainsFunc(m.other[history.Needs], func(link *history.Event) bool {
 		if link.Task != t.id {

@@ -7,16 +7,16 @@ import (
 	"github.com/taskweir/taskweir/test/faults/history"
 )
 
-// RecoveryBound is how long the system has to get over a round of faults. A client
-// asks about a silent task every 30 seconds.
+// RecoveryBound is how long the system has to recover from a round of faults. A
+// client asks about a silent task every 30 seconds.
 const RecoveryBound = 90 * time.Second
 
 const never = history.Time(math.MaxInt64)
 
 func init() { addRule("work resumes unaided", "rounds of faults", judgeResumption) }
 
-// judgeResumption wants each round got over before the next begins, as a later
-// fault, such as a restart, might be just the aid that the system needed.
+// judgeResumption requires recovery from each round before the next begins.
+// Otherwise a later fault, such as a restart, could be what repaired the system.
 func judgeResumption(m *model, v *Verdict) {
 	rounds := m.rounds()
 	for i, r := range rounds {
