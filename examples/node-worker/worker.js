@@ -1,5 +1,5 @@
 // A Taskweir worker, as docs/worker-protocol.md describes one. It leaves out what
-// is optional: progress, the idle mark and a drain timeout.
+// is optional: progress, the idle flag and a drain timeout.
 import { randomUUID } from "node:crypto";
 
 const MAX_VALUE_BYTES = 1_015_808;
