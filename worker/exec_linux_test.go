@@ -43,6 +43,6 @@ func TestADaemonDiesWithTheWorker(t *testing.T) {
 	t.Parallel()
 	line := newLifeline(t)
 	cmd := exec.Command(os.Args[0], "-test.run=^TestExecChildrenDieWithTheWorker$")
-	cmd.Env = append(os.Environ(), "COMMAND_OF_THE_DOOMED_WORKER="+daemon(line)+"sleep 600")
+	cmd.Env = append(os.Environ(), "COMMAND_OF_THE_KILLED_WORKER="+daemon(line)+"sleep 600")
 	line.readAfter(testbed.Start(t, cmd).Kill)
 }

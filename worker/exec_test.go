@@ -144,7 +144,7 @@ func TestExecAsksFirstAndThenKills(t *testing.T) {
 
 func TestExecChildrenDieWithTheWorker(t *testing.T) {
 	t.Parallel()
-	const variable = "COMMAND_OF_THE_DOOMED_WORKER"
+	const variable = "COMMAND_OF_THE_KILLED_WORKER"
 	if command := os.Getenv(variable); command != "" {
 		_, err := runCommand(t.Context(), command, "null")
 		t.Fatalf("the command ended before the worker: %v", err)

@@ -66,7 +66,7 @@ func checkEntry(entry string) error {
 	return nil
 }
 
-// A budget holds the entries of an archive to the limits.
+// A budget checks the entries of an archive against the limits.
 type budget struct {
 	files int
 	bytes int64

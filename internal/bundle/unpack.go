@@ -41,7 +41,7 @@ func Unpack(archive io.Reader, dir string) (entry string, err error) {
 			links = append(links, h.Name)
 		}
 	}
-	for _, name := range links { // only now is it settled where each leads
+	for _, name := range links { // the targets of links can only be checked once all entries exist
 		if err := checkLink(root, name); err != nil {
 			return "", fmt.Errorf("%.200q: %w", name, err)
 		}

@@ -13,7 +13,7 @@ import (
 
 // Every task travels in a push, a sync and a status. These are written by hand,
 // which saves reflection and a pass over each raw value. The raw values must be
-// JSON already. Tests hold each function against [Marshal].
+// JSON already. Tests compare each function with [Marshal].
 
 // AppendPush appends push as JSON.
 func AppendPush(b []byte, push *protocol.Push) ([]byte, error) {

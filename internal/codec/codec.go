@@ -44,7 +44,7 @@ func UnmarshalStrict[T any](data []byte, message *T) error {
 	return explain(json.Unmarshal(data, message, strict))
 }
 
-// explain words a decoding error in terms of the JSON, not of Go types.
+// explain describes a decoding error in terms of the JSON, not of Go types.
 func explain(err error) error {
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
 		return fmt.Errorf("not valid JSON: %w at byte %d", syntax.Err, syntax.ByteOffset)

@@ -52,7 +52,7 @@ func ReadSync(data []byte) (sync protocol.Sync, err error) {
 	return finish(&s, "}", data, sync)
 }
 
-// shallowBytes is too few for a value that nests as deep as parsers refuse.
+// A value shorter than shallowBytes cannot nest so deep that a parser refuses it.
 const shallowBytes = 16 << 10
 
 // Valid reports whether value is JSON, whatever its encoding.

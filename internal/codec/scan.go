@@ -48,7 +48,7 @@ func (s *scanner) plain() []byte {
 }
 
 // text reads a string field, if it comes next. Neighbours in a list mostly agree,
-// so it returns like rather than an equal copy.
+// so if the string equals the parameter like, it returns that and saves a copy.
 func (s *scanner) text(start, like string) string {
 	if !s.skip(start) {
 		return ""

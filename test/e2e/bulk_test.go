@@ -115,7 +115,7 @@ func TestLargeJobIsTakenInParts(t *testing.T) {
 	s := replicated(t, 1, coordinator.Config{})
 	submissions := make([]schema.Submission, tasks)
 	for i := range submissions {
-		submissions[i] = schema.Submission{Type: "t", Job: "j", Priority: new(i % 2)} // unlike, so not in packs
+		submissions[i] = schema.Submission{Type: "t", Job: "j", Priority: new(i % 2)} // options differ, so not in packs
 	}
 	_, err := s.client.Publish(s.ctx, submissions...)
 	s.check(err)

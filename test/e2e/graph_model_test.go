@@ -23,11 +23,11 @@ type term struct {
 
 var addUp = schema.Define[term, int]("add-up")
 
-// adding returns the handler of addUp, in which broken terms fail until mended is set.
-func adding(mended *atomic.Bool) worker.Handler {
+// adding returns the handler of addUp, in which broken terms fail until fixed is set.
+func adding(fixed *atomic.Bool) worker.Handler {
 	return func(ctx context.Context, task *worker.Task) (json.RawMessage, error) {
 		var t term
-		if err := json.Unmarshal(task.Args, &t); err != nil || t.Broken && !mended.Load() {
+		if err := json.Unmarshal(task.Args, &t); err != nil || t.Broken && !fixed.Load() {
 			return nil, errBroken
 		}
 		needs, err := worker.Needs(ctx, addUp)
@@ -68,13 +68,13 @@ func TestRandomGraphsEndAsASequentialModelDoes(t *testing.T) {
 	t.Parallel()
 	const limit = 3
 	s, m := replicated(t, 3, coordinator.Config{MaxRunningType: map[string]int{addUp.Type(): limit}}), newMeter()
-	var mended atomic.Bool
+	var fixed atomic.Bool
 	for range 3 {
-		s.addWorker(4, handlers{addUp.Type(): m.around(adding(&mended))})
+		s.addWorker(4, handlers{addUp.Type(): m.around(adding(&fixed))})
 	}
 	var want reading
 	for seed := range uint64(8) {
-		mended.Store(false)
+		fixed.Store(false)
 		g, nodes := randomGraph(rand.New(rand.NewPCG(seed, 0)), 1+int(seed)*6)
 		run, err := s.client.SubmitGraph(s.ctx, g, client.WithID(fmt.Sprint("seed ", seed)), client.WithMaxAttempts(1))
 		s.check(err)
@@ -83,7 +83,7 @@ func TestRandomGraphsEndAsASequentialModelDoes(t *testing.T) {
 			s.check(err)
 		} else {
 			wantError(t, err, schema.ErrDependencyFailed)
-			mended.Store(true)
+			fixed.Store(true)
 			s.status("retry", `{"id": %q}`, run.ID())
 			wantState(t, s.wait(run.ID()), schema.StateCompleted, 0)
 		}

@@ -15,8 +15,8 @@ import (
 	"github.com/taskweir/taskweir/worker"
 )
 
-// With one attempt each and a lease that never ends, a task that a stopping
-// worker kept or charged for would never complete.
+// With one attempt each and a lease that never ends, a task that a stopping worker
+// kept, or that lost an attempt, would never complete.
 func TestRollingRestartUsesNoAttempt(t *testing.T) {
 	t.Parallel()
 	const tasks, restarts = 600, 10

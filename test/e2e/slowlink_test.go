@@ -13,8 +13,8 @@ import (
 	"github.com/taskweir/taskweir/worker"
 )
 
-// Large args or slow storage can make every batch late. Taking each for lost
-// would hand the same tasks over for ever.
+// Large args or slow storage can make every batch late. If each counted as lost,
+// the same tasks would be dispatched for ever.
 func TestSlowLinkStillGetsItsBatch(t *testing.T) {
 	t.Parallel()
 	s := single(t, coordinator.Config{})
