@@ -13,8 +13,7 @@ import (
 // An End is how a node ended. The numbers are stored.
 type End uint8
 
-// The ends. Blocked and stopped are derived: they follow from another node's failure, and are
-// undone when that node is retried.
+// The ends. Blocked and stopped derive from another node, and are undone when it is retried.
 const (
 	open      End = 0
 	completed End = 1
