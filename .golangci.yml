@@ -55,7 +55,6 @@ linters:
         internal:
           files:
             - "${base-path}/internal/**"
-            - "!${base-path}/internal/store/**"
             - "!$test"
           allow:
             - github.com/taskweir/taskweir/schema
@@ -118,7 +117,6 @@ linters:
         storage:
           files:
             - "${base-path}/broker/**"
-            - "${base-path}/internal/store/**"
             - "${base-path}/internal/record/**"
             - "!$test"
           allow:
@@ -129,6 +127,7 @@ linters:
             - github.com/taskweir/taskweir/internal/field
             - github.com/taskweir/taskweir/internal/label
             - github.com/taskweir/taskweir/internal/listen
+            - github.com/taskweir/taskweir/internal/loop
             - github.com/taskweir/taskweir/internal/protocol
             - github.com/taskweir/taskweir/internal/record
           list-mode: lax
@@ -142,6 +141,7 @@ linters:
           allow:
             - github.com/taskweir/taskweir/coordinator
             - github.com/taskweir/taskweir/broker$
+            - github.com/taskweir/taskweir/broker/store
             - github.com/taskweir/taskweir/schema
             - github.com/taskweir/taskweir/internal/codec
             - github.com/taskweir/taskweir/internal/field
@@ -149,15 +149,68 @@ linters:
             - github.com/taskweir/taskweir/internal/protocol
             - github.com/taskweir/taskweir/internal/record
             - github.com/taskweir/taskweir/internal/series
-            - github.com/taskweir/taskweir/internal/store
+            - github.com/taskweir/taskweir/internal/loop
           list-mode: lax
           deny:
             - {pkg: github.com/taskweir/taskweir, desc: "coordinators depend on neither the SDK nor the command"}
             - {pkg: github.com/nats-io/nats-server, desc: "a coordinator is a client of NATS"}
+            - {pkg: github.com/nats-io/nats.go/jetstream, desc: "broker/store speaks to JetStream"}
+        # The parts of the coordinator, from the bottom up.
+        base-parts:
+          files: ["${base-path}/coordinator/internal/{lookup,retention,roster,throttle,timetable,transport,lease,limits}/**", "!$test"]
+          allow:
+            - github.com/taskweir/taskweir/coordinator/internal/throttle
+            - github.com/taskweir/taskweir/coordinator/internal/transport
+          list-mode: lax
+          deny:
+            - {pkg: github.com/taskweir/taskweir/coordinator/internal, desc: "these parts lie below all that change tasks or the throttle"}
+        dispatch-events-metrics:
+          files: ["${base-path}/coordinator/internal/{dispatch,events,metrics}/**", "!$test"]
+          allow:
+            - github.com/taskweir/taskweir/coordinator/internal/dispatch
+            - github.com/taskweir/taskweir/coordinator/internal/lease
+            - github.com/taskweir/taskweir/coordinator/internal/limits
+            - github.com/taskweir/taskweir/coordinator/internal/lookup
+            - github.com/taskweir/taskweir/coordinator/internal/roster
+            - github.com/taskweir/taskweir/coordinator/internal/throttle
+            - github.com/taskweir/taskweir/coordinator/internal/transport
+          list-mode: lax
+          deny:
+            - {pkg: github.com/taskweir/taskweir/coordinator/internal, desc: "tasks calls these parts, not the other way round"}
+        tasks:
+          files: ["${base-path}/coordinator/internal/tasks/**", "!$test"]
+          allow:
+            - github.com/taskweir/taskweir/coordinator/internal/dispatch
+            - github.com/taskweir/taskweir/coordinator/internal/events
+            - github.com/taskweir/taskweir/coordinator/internal/lease
+            - github.com/taskweir/taskweir/coordinator/internal/lookup
+            - github.com/taskweir/taskweir/coordinator/internal/metrics
+            - github.com/taskweir/taskweir/coordinator/internal/throttle
+            - github.com/taskweir/taskweir/coordinator/internal/transport
+          list-mode: lax
+          deny:
+            - {pkg: github.com/taskweir/taskweir/coordinator/internal, desc: "what calls tasks is passed in, like tasks.Sweep"}
+        loops:
+          files: ["${base-path}/coordinator/internal/{intake,schedules,sessions,sweep}/**", "!$test"]
+          allow:
+            - github.com/taskweir/taskweir/coordinator/internal/dispatch
+            - github.com/taskweir/taskweir/coordinator/internal/events
+            - github.com/taskweir/taskweir/coordinator/internal/lease
+            - github.com/taskweir/taskweir/coordinator/internal/lookup
+            - github.com/taskweir/taskweir/coordinator/internal/metrics
+            - github.com/taskweir/taskweir/coordinator/internal/retention
+            - github.com/taskweir/taskweir/coordinator/internal/roster
+            - github.com/taskweir/taskweir/coordinator/internal/tasks
+            - github.com/taskweir/taskweir/coordinator/internal/throttle
+            - github.com/taskweir/taskweir/coordinator/internal/timetable
+            - github.com/taskweir/taskweir/coordinator/internal/transport
+          list-mode: lax
+          deny:
+            - {pkg: github.com/taskweir/taskweir/coordinator/internal, desc: "these parts do not call each other or api"}
         decisions:
           files:
             - "${base-path}/internal/record/**"
-            - "${base-path}/coordinator/internal/timetable/**"
+            - "${base-path}/coordinator/internal/{lease,limits,timetable}/**"
             - "${base-path}/worker/internal/session/**"
             - "${base-path}/worker/internal/pool/**"
             - "!$test"

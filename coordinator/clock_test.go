@@ -44,13 +44,13 @@ func TestClocksTenMinutesApartKeepALimitOfOne(t *testing.T) {
 	testbed.Eventually(t, "a task to start", func() bool { return started.Load() == 1 })
 
 	// By the fast clock every lease ran out long ago.
-	sessions, err := replicas[0].roster.List(ctx)
+	sessions, err := replicas[0].sessions.Roster.List(ctx)
 	if err != nil || len(sessions) == 0 {
 		t.Fatalf("the roster has %d sessions: %v", len(sessions), err)
 	}
 	for _, c := range replicas {
 		for _, s := range sessions {
-			if err := c.reap(ctx, []string{s.Key}); err != nil {
+			if err := c.sessions.Reap(ctx, []string{s.Key}); err != nil {
 				t.Fatal(err)
 			}
 		}

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/taskweir/taskweir/broker"
-	"github.com/taskweir/taskweir/schema"
-
+	"github.com/taskweir/taskweir/coordinator/internal/transport"
 	"github.com/taskweir/taskweir/internal/field"
+	"github.com/taskweir/taskweir/schema"
 )
 
 // The defaults of [Config].
@@ -105,7 +105,7 @@ func (c Config) validate() error {
 		}
 	}
 	if err := new(c.limits()).Validate(); err != nil {
-		return fmt.Errorf("limits: %s", asSchemaError(err).Message)
+		return fmt.Errorf("limits: %s", transport.Coded(err).Message)
 	}
 	for _, prefix := range c.ReplyPrefixes {
 		if !strings.HasSuffix(prefix, ".") || field.CheckSubject(prefix+"x") != nil {

@@ -3,35 +3,38 @@
 // serve one namespace, and any of them can die at any moment.
 //
 // Most users run coordinators with the taskweir command. This package is for
-// running one inside a program. docs/architecture.md follows a task through it.
+// running one inside a program. It only builds, starts and stops the parts, which
+// are under internal. docs/architecture.md follows a task through them.
 package coordinator
 
 import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/taskweir/taskweir/broker/store"
-	"github.com/taskweir/taskweir/coordinator/internal/retention"
+	"github.com/taskweir/taskweir/coordinator/internal/api"
+	"github.com/taskweir/taskweir/coordinator/internal/dispatch"
+	"github.com/taskweir/taskweir/coordinator/internal/events"
+	"github.com/taskweir/taskweir/coordinator/internal/intake"
+	"github.com/taskweir/taskweir/coordinator/internal/lookup"
+	"github.com/taskweir/taskweir/coordinator/internal/metrics"
+	"github.com/taskweir/taskweir/coordinator/internal/roster"
+	"github.com/taskweir/taskweir/coordinator/internal/schedules"
+	"github.com/taskweir/taskweir/coordinator/internal/sessions"
+	"github.com/taskweir/taskweir/coordinator/internal/sweep"
+	"github.com/taskweir/taskweir/coordinator/internal/tasks"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
-	"github.com/taskweir/taskweir/coordinator/internal/timetable"
-	"github.com/taskweir/taskweir/internal/protocol"
-)
-
-// Bounds on the goroutines of one coordinator.
-const (
-	maxSyncs     = 128    // workers' requests being answered, on each subject
-	maxRequests  = 128    // clients' requests being answered
-	maxWaiters   = 10_000 // get requests that wait for a final state
-	maxHandovers = 128    // batches being sent
+	"github.com/taskweir/taskweir/coordinator/internal/transport"
+	"github.com/taskweir/taskweir/internal/loop"
 )
 
 // ballast is memory that is never touched. A coordinator keeps so little that
@@ -40,45 +43,19 @@ const ballast = 12 << 20
 
 // A Coordinator is one replica. It keeps nothing that another cannot rebuild.
 type Coordinator struct {
-	cfg Config
-	id  string
-	nc  *nats.Conn
-	log *logger
+	endpoint   *transport.Endpoint
+	store      *store.Store
+	throttle   throttle.Throttle
+	dispatcher *dispatch.Dispatcher
+	intake     *intake.Intake
+	sessions   *sessions.Manager
+	sweeper    *sweep.Sweeper
+	scheduler  *schedules.Scheduler
+	api        *api.Server
+	metrics    *metrics.Collector
 
-	store    *store.Store
-	controls store.Collection[control]
-	roster   store.Collection[session]
-	ledgers  store.Collection[retention.Ledger]
-	throttle throttle.Throttle
-
-	// epoch is the highest that this replica has heard of.
-	epoch atomic.Uint64
-	// impaired says that the throttle is away or stale, so steps fail at once.
-	impaired    atomic.Bool
-	knownLimits atomic.Pointer[knownLimits]
-	view        intakeView
-	owed        owed
-	vouchers    vouchers
-	plans       plans
-	expired     chan []string // sessions for the reaper
-	doomed      chan doomed   // tasks for it
-	// probes are where the dispatch loop is to tell how its next step went.
-	probes chan chan<- error
-	meter  meter
-
-	dispatchAlarm, restoreAlarm, sweepAlarm alarm
-
-	schedules store.Collection[timetable.Entry]
-	scheduler scheduler
-
-	subscriptions                []*nats.Subscription
-	syncs, directSyncs, requests *nats.Subscription
-	usageRequests                *nats.Subscription
-	refusals                     *nats.Subscription // while storage is full; the sweep's own
-
-	handovers, waiters errgroup.Group
-	started            atomic.Bool
-	stopping           chan struct{}
+	started  atomic.Bool
+	stopping chan struct{}
 }
 
 // New checks the servers, sets up storage if it is missing, and joins the
@@ -87,10 +64,21 @@ type Coordinator struct {
 //
 // Give it a connection that reconnects for ever.
 func New(ctx context.Context, nc *nats.Conn, cfg Config) (*Coordinator, error) {
-	return open(ctx, nc, cfg, time.Now)
+	return open(ctx, nc, cfg, time.Now, openThrottle)
 }
 
-func open(ctx context.Context, nc *nats.Conn, cfg Config, now func() time.Time) (_ *Coordinator, err error) {
+// A throttleOpener returns the throttle for cfg. One in this process tells the time by now.
+type throttleOpener func(ctx context.Context, cfg Config, now func() time.Time) (throttle.Throttle, error)
+
+func openThrottle(ctx context.Context, cfg Config, now func() time.Time) (throttle.Throttle, error) {
+	if cfg.Redis == "" {
+		return throttle.NewLocal(now), nil
+	}
+	access := throttle.Access{User: cfg.RedisUser, Password: cfg.RedisPassword, TLS: cfg.RedisTLS}
+	return throttle.OpenRedis(ctx, cfg.Redis, access, cfg.Namespace)
+}
+
+func open(ctx context.Context, nc *nats.Conn, cfg Config, now func() time.Time, openThrottle throttleOpener) (_ *Coordinator, err error) {
 	if nc == nil {
 		return nil, errors.New("a coordinator needs a NATS connection")
 	}
@@ -98,66 +86,64 @@ func open(ctx context.Context, nc *nats.Conn, cfg Config, now func() time.Time) 
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
-	c := &Coordinator{
-		cfg: cfg, id: rand.Text()[:12], nc: nc, log: &logger{Logger: cfg.Logger},
-		expired: make(chan []string, 1), doomed: make(chan doomed, maxHandovers), stopping: make(chan struct{}),
-		probes: make(chan chan<- error, maxProbes), meter: meter{types: map[string]*typeMeter{}},
-	}
-	c.handovers.SetLimit(maxHandovers)
-	c.waiters.SetLimit(maxWaiters)
-	if c.throttle, err = c.openThrottle(ctx); err != nil {
+	c := &Coordinator{stopping: make(chan struct{})}
+	if c.throttle, err = openThrottle(ctx, cfg, func() time.Time { return c.store.Now().UTC() }); err != nil {
 		return nil, err
 	}
-	if c.store, err = store.Open(ctx, nc, cfg.Namespace, cfg.Storage, now); err != nil {
+	if c.store, err = store.Open(ctx, nc, cfg.Namespace, cfg.Storage, now, c.stopping); err != nil {
 		return nil, errors.Join(err, c.throttle.Close())
 	}
-	c.controls = store.NewCollection[control](c.store, "control")
-	c.roster = store.NewCollection[session](c.store, "roster")
-	c.ledgers = store.NewCollection[retention.Ledger](c.store, "retention")
-	if err := c.join(ctx); err != nil {
+	c.build(nc, cfg)
+	if err := c.join(ctx, cfg); err != nil {
 		c.close()
 		return nil, err
 	}
 	return c, nil
 }
 
-func (c *Coordinator) openThrottle(ctx context.Context) (throttle.Throttle, error) {
-	if c.cfg.Redis == "" {
-		return throttle.NewLocal(func() time.Time { return c.store.Now().UTC() }), nil
+// build makes the parts, each after those that it calls.
+func (c *Coordinator) build(nc *nats.Conn, cfg Config) {
+	log, meter, workers := &loop.Logger{Logger: cfg.Logger}, new(metrics.Meter), roster.New(c.store)
+	c.endpoint = &transport.Endpoint{Conn: nc, Namespace: cfg.Namespace, ID: rand.Text()[:12], ReplyPolicy: cfg.ReplyPrefixes, Log: log}
+	c.dispatcher = dispatch.New(c.throttle, c.store, c.endpoint, cfg.Lease, c.stopping)
+	c.metrics = &metrics.Collector{Meter: meter, Store: c.store, Dispatcher: c.dispatcher, Log: log, Storage: cfg.Storage, Ready: c.Ready}
+	reader := &lookup.Reader{Store: c.store}
+	publisher := &events.Publisher{Store: c.store, Lookup: reader, Endpoint: c.endpoint, Log: log}
+	writer := &tasks.Writer{
+		Store: c.store, Lookup: reader, Dispatcher: c.dispatcher, Events: publisher, Endpoint: c.endpoint, Meter: meter, Log: log,
 	}
-	access := throttle.Access{User: c.cfg.RedisUser, Password: c.cfg.RedisPassword, TLS: c.cfg.RedisTLS}
-	return throttle.OpenRedis(ctx, c.cfg.Redis, access, c.cfg.Namespace)
+	c.sweeper = &sweep.Sweeper{Store: c.store, Dispatcher: c.dispatcher, Tasks: writer, Endpoint: c.endpoint, Log: log, Storage: cfg.Storage}
+	writer.Sweep = c.sweeper
+	c.scheduler = &schedules.Scheduler{Store: c.store, Lookup: reader, Endpoint: c.endpoint, Log: log}
+	c.intake = &intake.Intake{
+		Store: c.store, Dispatcher: c.dispatcher, Tasks: writer, Events: publisher, Replies: cfg.ReplyPrefixes, Log: log, Shutdown: c.stopping,
+	}
+	c.sessions = &sessions.Manager{
+		Store: c.store, Roster: workers, Lookup: reader, Dispatcher: c.dispatcher, Tasks: writer, Events: publisher,
+		Endpoint: c.endpoint, Meter: meter, Log: log, Lease: cfg.Lease,
+		OnHeartbeat: func() {
+			c.sweeper.Heartbeat()
+			c.scheduler.Heartbeat()
+		},
+	}
+	c.api = &api.Server{
+		Store: c.store, Roster: workers, Lookup: reader, Dispatcher: c.dispatcher, Tasks: writer, Events: publisher,
+		Intake: c.intake, Schedules: c.scheduler, Endpoint: c.endpoint, Shutdown: c.stopping,
+	}
 }
 
-func (c *Coordinator) join(ctx context.Context) (err error) {
-	if err := errors.Join(
-		c.listen(c.ownSubject("peer"), c.answerPeer),
-		c.listen(c.ownSubject("receipt.*.*"), c.noteReceipt),
-		c.listen(c.replicaSubject("all", "sweep"), c.sendVouchers),
-		c.listen(c.ownSubject("vouchers"), c.receiveVouchers),
-		c.joinSchedules(),
-	); err != nil {
+// join enrolls first, so that a replica which is refused takes no request.
+func (c *Coordinator) join(ctx context.Context, cfg Config) error {
+	if err := c.dispatcher.Enroll(ctx, cfg.limits()); err != nil {
 		return err
 	}
-	if err := c.enroll(ctx); err != nil {
+	if err := errors.Join(c.sweeper.Subscribe(), c.scheduler.Subscribe(), c.sessions.Subscribe(), c.api.Subscribe()); err != nil {
 		return err
 	}
-	if c.syncs, err = c.share(protocol.SyncSubject(c.cfg.Namespace)); err != nil {
+	if err := c.dispatcher.Start(ctx, c.sessions, c.sweeper.Wake); err != nil {
 		return err
 	}
-	if c.directSyncs, err = c.share(protocol.DirectSyncSubject(c.cfg.Namespace, c.id)); err != nil {
-		return err
-	}
-	if c.usageRequests, err = c.share(protocol.UsageSubject(c.cfg.Namespace)); err != nil {
-		return err
-	}
-	if c.requests, err = c.share(c.cfg.Namespace.API("*")); err != nil {
-		return err
-	}
-	if err := c.restore(ctx); err != nil {
-		return fmt.Errorf("set up the throttle: %w", err)
-	}
-	return c.nc.Flush()
+	return c.endpoint.Conn.Flush()
 }
 
 // Run does the coordinator's work until ctx ends, finishes the requests that it
@@ -170,41 +156,49 @@ func (c *Coordinator) Run(ctx context.Context) error {
 	defer c.close()
 	defer runtime.KeepAlive(make([]byte, ballast))
 
-	// The chores outlast the requests, which may need them to finish.
-	choresCtx, stopChores := context.WithCancel(context.WithoutCancel(ctx))
-	var chores sync.WaitGroup
-	for _, chore := range []func(context.Context){c.runDispatch, c.runRestore, c.runReaper, c.runSweep, c.runSchedules} {
-		chores.Go(func() { chore(choresCtx) })
+	// The background loops outlast the requests, which may need them to finish.
+	backgroundCtx, stopBackground := context.WithCancel(context.WithoutCancel(ctx))
+	var background sync.WaitGroup
+	for _, run := range []func(context.Context){c.dispatcher.Run, c.sessions.Run, c.sweeper.Run, c.scheduler.Run} {
+		background.Go(func() { run(backgroundCtx) })
 	}
-	defer chores.Wait()
-	defer stopChores()
+	defer background.Wait()
+	defer stopBackground()
 
-	loops, ctx := errgroup.WithContext(ctx)
+	foreground, ctx := errgroup.WithContext(ctx)
 	context.AfterFunc(ctx, func() { close(c.stopping) })
-	loops.Go(func() error { return c.runIntake(ctx) })
-	loops.Go(func() error { return c.serve(ctx, c.syncs, maxSyncs, c.answerSync) })
-	loops.Go(func() error { return c.serve(ctx, c.directSyncs, maxSyncs, c.answerSync) })
-	loops.Go(func() error { return c.serve(ctx, c.requests, maxRequests, c.answerRequest) })
-	loops.Go(func() error { return c.serve(ctx, c.usageRequests, maxUsageRequests, c.answerUsage) })
-	err := loops.Wait()
-	return errors.Join(err, c.waiters.Wait())
+	foreground.Go(func() error { return c.intake.Run(ctx) })
+	foreground.Go(func() error { return c.endpoint.Serve(ctx) })
+	err := foreground.Wait()
+	return errors.Join(err, c.api.Wait())
 }
 
 func (c *Coordinator) close() {
-	_ = c.handovers.Wait() // they log their own errors
-	for _, sub := range append(c.subscriptions, c.refusals) {
-		_ = sub.Unsubscribe() // fails only if it has ended already
-	}
+	c.sessions.Wait()
 	c.store.Close()
-	// The heartbeats show the other replicas what only this one had an alarm for.
-	_ = c.nc.Publish(protocol.RollCallSubject(c.cfg.Namespace), nil)
-	_ = c.nc.FlushTimeout(time.Second) // all of this is a courtesy
-	c.log.trouble("cannot close the throttle", c.throttle.Close())
+	c.endpoint.Close()
+	c.endpoint.Log.Trouble("cannot close the throttle", c.throttle.Close())
 }
 
-// ownSubject returns a subject on which only this replica listens.
-func (c *Coordinator) ownSubject(suffix string) string { return c.replicaSubject(c.id, suffix) }
-
-func (c *Coordinator) replicaSubject(id, suffix string) string {
-	return c.cfg.Namespace.String() + ".coordinator." + id + "." + suffix
+// Ready returns nil if this replica can admit and start tasks, and else what it
+// lacks. It reads from JetStream and has the dispatch loop make a step, which
+// takes Redis. Give ctx a deadline.
+func (c *Coordinator) Ready(ctx context.Context) error {
+	select {
+	case <-c.stopping:
+		return errors.New("the coordinator is stopping")
+	default:
+	}
+	switch {
+	case !c.started.Load():
+		return errors.New("the coordinator has not started")
+	case !c.endpoint.Conn.IsConnected():
+		return errors.New("NATS is not connected")
+	}
+	return c.dispatcher.Probe(ctx)
 }
+
+// Collector returns the metrics that docs/observability.md lists, for a
+// Prometheus registry. While the coordinator is not ready, it leaves out those
+// that it would have to read from NATS and Redis.
+func (c *Coordinator) Collector() prometheus.Collector { return c.metrics.Prometheus() }

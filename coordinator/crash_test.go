@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/taskweir/taskweir/client"
+	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/internal/testbed"
 	"github.com/taskweir/taskweir/schema"
 	"github.com/taskweir/taskweir/worker"
@@ -49,7 +50,7 @@ var stories = map[string]story{
 		return errors.Join(wantEchoes(ctx, args, futures...), wantEnd(ctx, c, "g", schema.StateCompleted))
 	},
 	"pack": func(ctx context.Context, c *client.Client) error {
-		args := numbered(minPack)
+		args := numbered(16) // the fewest that share a pack
 		tasks := make([]client.Task[string], len(args))
 		for i, id := range args {
 			tasks[i] = client.Task[string]{Args: id, Options: []client.Option{client.WithID(id)}}
@@ -163,22 +164,24 @@ func (r *rig) tell(tell story, f *fuse) {
 	cfg := r.config(Config{Lease: 12 * time.Second})
 	silent := nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})
 	fused, sound := r.nats.Connect(r.t, nats.NoReconnect(), nats.SetCustomDialer(f), silent), r.nats.Connect(r.t)
-	doomed, err := New(r.context(), fused, cfg)
+	crashing, err := open(r.context(), fused, cfg, time.Now, func(ctx context.Context, cfg Config, now func() time.Time) (throttle.Throttle, error) {
+		t, err := openThrottle(ctx, cfg, now)
+		return fusedThrottle{t, f}, err
+	})
 	if err != nil {
 		r.t.Fatal(err)
 	}
-	doomed.throttle = fusedThrottle{doomed.throttle, f}
 	r.run(func(ctx context.Context) error {
-		if err := doomed.Run(ctx); !f.isBlown() {
+		if err := crashing.Run(ctx); !f.isBlown() {
 			return err
 		}
-		heir, err := New(ctx, sound, cfg)
+		successor, err := New(ctx, sound, cfg)
 		if ctx.Err() != nil && err != nil {
 			return nil // the story needed none
 		} else if err != nil {
 			return err
 		}
-		return heir.Run(ctx)
+		return successor.Run(ctx)
 	})
 	r.handleStories(r.worker())
 	r.awaitStats(func(stats schema.Stats) bool { return stats.Types[endless.Type()].Workers == 1 })

@@ -64,7 +64,7 @@ func (r *rig) config(cfg Config) Config {
 
 func (r *rig) coordinator(cfg Config, now func() time.Time) *Coordinator {
 	r.t.Helper()
-	c, err := open(r.context(), r.nats.Connect(r.t), r.config(cfg), now)
+	c, err := open(r.context(), r.nats.Connect(r.t), r.config(cfg), now, openThrottle)
 	if err != nil {
 		r.t.Fatal(err)
 	}

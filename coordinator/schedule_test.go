@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/client"
 	"github.com/taskweir/taskweir/coordinator/internal/timetable"
 	"github.com/taskweir/taskweir/internal/testbed"
@@ -33,9 +34,15 @@ func (r *rig) setSchedule(s schema.Schedule) schema.ScheduleStatus {
 	return status
 }
 
+type storedSchedule = store.Document[timetable.Entry]
+
+func schedulesOf(c *Coordinator) store.Collection[timetable.Entry] {
+	return store.NewCollection[timetable.Entry](c.store, "schedule")
+}
+
 func (r *rig) storedSchedule(c *Coordinator, name string) storedSchedule {
 	r.t.Helper()
-	doc, err := c.schedules.Get(r.context(), scheduleKey(name))
+	doc, err := schedulesOf(c).Get(r.context(), strings.ReplaceAll(name, ".", "~"))
 	if err != nil {
 		r.t.Fatal(err)
 	}
@@ -46,7 +53,7 @@ func (r *rig) storedSchedule(c *Coordinator, name string) storedSchedule {
 func (r *rig) plantSchedule(c *Coordinator, name string, e timetable.Entry) {
 	r.t.Helper()
 	e.Task = []byte(`{"type":"scheduled","args":7}`)
-	if err := c.schedules.Put(r.context(), &storedSchedule{Key: scheduleKey(name), Value: e}); err != nil {
+	if err := schedulesOf(c).Put(r.context(), &storedSchedule{Key: strings.ReplaceAll(name, ".", "~"), Value: e}); err != nil {
 		r.t.Fatal(err)
 	}
 }
@@ -80,7 +87,7 @@ func TestScheduleGivesOneTaskPerTickWhileReplicasStop(t *testing.T) {
 	r := newRig(t)
 	var stops []func()
 	for _, skew := range []time.Duration{0, 10 * time.Minute, -10 * time.Minute} {
-		c, err := open(r.context(), r.nats.Connect(t), r.config(Config{}), func() time.Time { return time.Now().Add(skew) })
+		c, err := open(r.context(), r.nats.Connect(t), r.config(Config{}), func() time.Time { return time.Now().Add(skew) }, openThrottle)
 		if err != nil {
 			t.Fatal(err)
 		}

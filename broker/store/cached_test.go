@@ -8,7 +8,7 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-func trustAll(int, *record.Record) bool { return true }
+func trustAll(int, *record.Record, bool) bool { return true }
 
 func (r *rig) recall(s *store.Store, records ...*record.Record) []*record.Record {
 	r.Helper()
@@ -34,7 +34,7 @@ func TestReadCachedUsesTheCopiesThatItMay(t *testing.T) {
 	uncached := r.create(other, task("uncached", "1"))[0]
 
 	names := namesOf(created[0], created[1], uncached, task("none", "1"))
-	recalled, err := s.ReadCached(t.Context(), names, func(i int, _ *record.Record) bool { return i == 0 })
+	recalled, err := s.ReadCached(t.Context(), names, func(i int, _ *record.Record, _ bool) bool { return i == 0 })
 	r.must(err)
 	equal(t, "records", recalled, []*record.Record{created[0], changed[1], uncached, nil})
 }

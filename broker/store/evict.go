@@ -9,7 +9,7 @@ import (
 // Evict deletes the given versions of records, and their blobs, aliases and
 // entries. A record that has changed since, as by a retry, stays.
 //
-// With alone, the caller vouches that they are in order and that the stream holds
+// With alone, the caller guarantees that they are in order and that the stream holds
 // no other record before the last of them, and they go in one request.
 func (s *Store) Evict(ctx context.Context, records []*record.Record, alone bool) error {
 	var owners []*record.Record

@@ -58,7 +58,7 @@ func wantError(tb testing.TB, err error, cause string) {
 
 // tryOpen opens a store on a connection of its own, as a coordinator has.
 func (r *rig) tryOpen(ns schema.Namespace, now func() time.Time) (*store.Store, error) {
-	s, err := store.Open(r.Context(), r.server.Connect(r), ns, broker.Config{MaxBytes: broker.DefaultMaxBytes}, now)
+	s, err := store.Open(r.Context(), r.server.Connect(r), ns, broker.Config{MaxBytes: broker.DefaultMaxBytes}, now, nil)
 	if err == nil {
 		r.Cleanup(s.Close)
 	}

@@ -10,25 +10,24 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// IntakeAckWait is how long a silent coordinator keeps a submission from the others.
-const IntakeAckWait = 3 * time.Second
-
-// MaxIntakeMessage is the size limit of a message of submissions, whatever the
-// server's max_payload.
-const MaxIntakeMessage = 1 << 20
-
-// MaxIntakePending is how many submissions all coordinators together work on.
-const MaxIntakePending = 4096
-
-// intakeWindow keeps the largest messages, in base64, within what a subscription buffers.
-const intakeWindow = 32
+const (
+	// intakeAckWait is how long a silent coordinator keeps a submission from the others.
+	intakeAckWait = 3 * time.Second
+	// maxIntakeMessage is the size limit of a message of submissions, whatever the
+	// server's max_payload.
+	maxIntakeMessage = 1 << 20
+	// maxIntakePending is how many submissions all coordinators together work on.
+	maxIntakePending = 4096
+	// intakeWindow keeps the largest messages, in base64, within what a subscription buffers.
+	intakeWindow = 32
+)
 
 func (s *Store) createConsumer(ctx context.Context) (err error) {
 	s.consumer, err = s.js.CreateOrUpdateConsumer(ctx, s.intake.name, jetstream.ConsumerConfig{
 		Durable:       "coordinators",
 		AckPolicy:     jetstream.AckExplicitPolicy,
-		AckWait:       IntakeAckWait,
-		MaxAckPending: MaxIntakePending,
+		AckWait:       intakeAckWait,
+		MaxAckPending: maxIntakePending,
 	})
 	if err != nil {
 		return fmt.Errorf("set up the intake's consumer: %w", err)
@@ -36,9 +35,6 @@ func (s *Store) createConsumer(ctx context.Context) (err error) {
 	_, err = s.info(ctx, s.intake, "") // sets the clock
 	return err
 }
-
-// Intake returns the consumer from which the coordinators share the submissions.
-func (s *Store) Intake() jetstream.Consumer { return s.consumer }
 
 // Submit publishes a submission as a client would.
 func (s *Store) Submit(ctx context.Context, header nats.Header, data []byte) error {
@@ -49,16 +45,6 @@ func (s *Store) Submit(ctx context.Context, header nats.Header, data []byte) err
 		return ErrConflict
 	}
 	return err
-}
-
-// MarkIntake stores a message without submissions, and returns its number, which is
-// above that of every earlier publish. It returns zero if the intake is closed or full.
-func (s *Store) MarkIntake(ctx context.Context) (uint64, error) {
-	seqs, err := s.put(ctx, 1, func(int) *nats.Msg { return &nats.Msg{Subject: s.namespace.Submit(), Data: []byte("[]")} })
-	if hasCode(err, codeNoStorage) || hasCode(err, codeStoreFailed) {
-		return 0, nil
-	}
-	return seqs[0], err
 }
 
 // IntakeState is the state of the intake stream.
@@ -99,6 +85,16 @@ func (s *Store) SetIntakeOpen(ctx context.Context, open bool) error {
 	}
 	_, err = s.js.UpdateStream(ctx, info.Config)
 	return err
+}
+
+// A Refusal is JetStream's answer to a publish that it does not store.
+type Refusal struct {
+	Error jetstream.APIError `json:"error"`
+}
+
+// NoStorage returns the answer that a coordinator gives in place of a closed intake.
+func NoStorage(description string) Refusal {
+	return Refusal{jetstream.APIError{Code: 503, ErrorCode: codeNoStorage, Description: description}}
 }
 
 // An Envelope is a message of the intake.

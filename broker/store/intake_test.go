@@ -21,9 +21,16 @@ func (r *rig) awaitIntake(s *store.Store, want store.IntakeState) {
 	})
 }
 
-func (r *rig) take(s *store.Store) jetstream.Msg {
+func (r *rig) consumer() jetstream.Consumer {
 	r.Helper()
-	msg, err := s.Intake().Next(jetstream.FetchMaxWait(testbed.Patience))
+	consumer, err := r.js.Consumer(r.Context(), namespace.String()+"~INTAKE", "coordinators")
+	r.must(err)
+	return consumer
+}
+
+func (r *rig) take() jetstream.Msg {
+	r.Helper()
+	msg, err := r.consumer().Next(jetstream.FetchMaxWait(testbed.Patience))
 	r.must(err)
 	return msg
 }
@@ -35,7 +42,7 @@ func TestTheIntakeIsDoneUpToItsOldestSubmission(t *testing.T) {
 	for range 2 {
 		r.must(s.Submit(t.Context(), nats.Header{schema.ReplyToHeader: {"_INBOX.a"}}, []byte("{}")))
 	}
-	batch, err := s.Intake().Fetch(2, jetstream.FetchMaxWait(testbed.Patience))
+	batch, err := r.consumer().Fetch(2, jetstream.FetchMaxWait(testbed.Patience))
 	r.must(err)
 	first, second := <-batch.Messages(), <-batch.Messages()
 	equal(t, "header", first.Headers().Get(schema.ReplyToHeader), "_INBOX.a")
@@ -58,13 +65,13 @@ func TestAClosedIntakeTakesNothingAndLosesNothing(t *testing.T) {
 		t.Fatal("a closed intake took a submission")
 	}
 	r.awaitIntake(newcomer, store.IntakeState{Last: 1})
-	held := r.take(newcomer)
+	held := r.take()
 	equal(t, "submission", string(held.Data()), "before")
 	r.must(held.DoubleAck(t.Context()))
 
 	r.must(newcomer.SetIntakeOpen(t.Context(), true))
 	_, err := r.js.Publish(t.Context(), namespace.Submit(), []byte("after"))
 	r.must(err)
-	equal(t, "submission", string(r.take(s).Data()), "after")
+	equal(t, "submission", string(r.take().Data()), "after")
 	r.awaitIntake(s, store.IntakeState{Last: 2, Done: 1, Open: true})
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// locks makes this coordinator's updates of one record take turns. They are no
+// locks makes this coordinator's updates of one record run one at a time. They are no
 // part of correctness, which is compare-and-set's: they only save its retries.
 type locks struct {
 	mu sync.Mutex

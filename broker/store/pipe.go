@@ -15,8 +15,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// patience is how long JetStream may be silent before a call gives up.
-const patience = 4 * time.Second
+// answerTimeout is how long JetStream may be silent before a call gives up.
+const answerTimeout = 4 * time.Second
 
 var errNoAnswer = errors.New("JetStream did not answer")
 
@@ -72,7 +72,7 @@ func (p *pipe) open(window int) *exchange {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.last++
-	x := &exchange{p, p.inbox + strconv.FormatUint(p.last, 36) + ".", make(chan *nats.Msg, window), time.NewTimer(patience)}
+	x := &exchange{p, p.inbox + strconv.FormatUint(p.last, 36) + ".", make(chan *nats.Msg, window), time.NewTimer(answerTimeout)}
 	p.calls[x.prefix] = x.answers
 	return x
 }
@@ -99,7 +99,7 @@ func (x *exchange) next(ctx context.Context) (index int, msg *nats.Msg, err erro
 	select {
 	case msg = <-x.answers:
 	default:
-		x.timer.Reset(patience)
+		x.timer.Reset(answerTimeout)
 		select {
 		case msg = <-x.answers:
 		case <-x.timer.C:

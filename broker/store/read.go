@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -34,32 +35,24 @@ func (s *Store) Read(ctx context.Context, names []record.Name) ([]*record.Record
 	return records, nil
 }
 
-// ReadLinearizable is Read after a write. A deposed stream leader may answer reads for
-// a moment, but cannot take writes.
-func (s *Store) ReadLinearizable(ctx context.Context, names []record.Name) ([]*record.Record, error) {
-	if _, err := s.Fence(ctx); err != nil {
-		return nil, err
-	}
-	return s.Read(ctx, names)
-}
-
 // cancelLag is how long what ReadCached has learned of cancels stays good. A [Cancel]
 // update takes that much longer to return.
 const cancelLag = 10 * time.Millisecond
 
-// ReadCached is Read for callers that only need to know of cancels. Where trust
-// accepts a cached record, ReadCached returns it without reading, provided that no
-// [Cancel] update that followed it can have returned. That costs one read for all
-// of them, or none if they were seen just now.
+// ReadCached is for callers that expect each record to be in a certain state, unless it
+// was canceled. It asks the cache, then the stream's leader, and then reads linearizably,
+// until expected accepts the answer. So a record that is not as expected is current.
 //
+// A cached record is returned only if no [Cancel] update that followed it can have
+// returned. That costs one read for all of them, or none if they were seen just now.
 // It is sound because such a write replaces a revision only after a fence that
 // is newer than that revision: a cached record newer than the last fence has not
 // been canceled since.
-func (s *Store) ReadCached(ctx context.Context, names []record.Name, trust func(i int, cached *record.Record) bool) ([]*record.Record, error) {
+func (s *Store) ReadCached(ctx context.Context, names []record.Name, expected func(i int, r *record.Record, cached bool) bool) ([]*record.Record, error) {
 	records := make([]*record.Record, len(names))
 	recent, doubt := time.Now().Add(-cancelLag), false
 	for i, name := range names {
-		if entry := s.cache.get(name); entry.record != nil && entry.record.Revision > s.cache.fence.Load() && trust(i, entry.record) {
+		if entry := s.cache.get(name); entry.record != nil && entry.record.Revision > s.cache.fence.Load() && expected(i, entry.record, true) {
 			records[i], doubt = entry.record, doubt || entry.current.Before(recent)
 		}
 	}
@@ -75,7 +68,11 @@ func (s *Store) ReadCached(ctx context.Context, names []record.Name, trust func(
 			places = append(places, i)
 		}
 	}
-	return records, s.readInto(ctx, records, names, places)
+	if err := s.readInto(ctx, records, names, places); err != nil {
+		return nil, err
+	}
+	unexpected := slices.DeleteFunc(places, func(i int) bool { return expected(i, records[i], false) })
+	return records, s.confirm(ctx, records, names, unexpected)
 }
 
 // readInto reads the records at the given places of names into those of records.

@@ -50,10 +50,10 @@ func (s *Store) Scan(ctx context.Context, after uint64) (Segment, error) {
 	return s.ScanUpTo(ctx, after, math.MaxUint64)
 }
 
-// ScanLinearizable is Scan for a caller that must not take the end of a lagging replica
+// ScanToEnd is Scan for a caller that must not take the end of a lagging replica
 // for that of the stream. It has More if any record that was written before the
 // call is still to come.
-func (s *Store) ScanLinearizable(ctx context.Context, after uint64) (Segment, error) {
+func (s *Store) ScanToEnd(ctx context.Context, after uint64) (Segment, error) {
 	began := s.Now().UTC()
 	segment, err := s.Scan(ctx, after)
 	if err != nil || segment.More {

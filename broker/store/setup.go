@@ -24,8 +24,8 @@ const (
 	minIntakeBytes, maxIntakeBytes = 4 << 20, 256 << 20
 	maxBundlesBytes                = 1 << 30
 
-	// setUpPatience is how long a cluster gets to elect its leaders.
-	setUpPatience = 30 * time.Second
+	// setUpTimeout is how long a cluster gets to elect its leaders.
+	setUpTimeout = 30 * time.Second
 )
 
 func checkServer(version string, maxPayload int64) error {
@@ -45,7 +45,7 @@ func checkServer(version string, maxPayload int64) error {
 // setUp creates the streams, and tries again while JetStream is only busy: with
 // an election, or with another coordinator that creates the same streams.
 func (s *Store) setUp(ctx context.Context, cfg broker.Config) error {
-	for giveUp := time.Now().Add(setUpPatience); ; {
+	for giveUp := time.Now().Add(setUpTimeout); ; {
 		err := s.createAll(ctx, cfg)
 		if err == nil || !passing(err) || time.Now().After(giveUp) || ctx.Err() != nil {
 			return err
@@ -83,7 +83,7 @@ func (s *Store) createAll(ctx context.Context, cfg broker.Config) error {
 		{Name: s.tags.name, Subjects: []string{s.tags.prefix + ">"}, AllowDirect: true},
 		{
 			Name: s.intake.name, Subjects: []string{s.namespace.Submit()},
-			Retention: jetstream.WorkQueuePolicy, Discard: jetstream.DiscardNew, MaxMsgSize: MaxIntakeMessage,
+			Retention: jetstream.WorkQueuePolicy, Discard: jetstream.DiscardNew, MaxMsgSize: maxIntakeMessage,
 			MaxBytes: min(max(cfg.MaxBytes, minIntakeBytes), maxIntakeBytes),
 		},
 	} {

@@ -112,7 +112,7 @@ func TestAnUnfitServerIsRefusedByName(t *testing.T) {
 		"version 1.12.0":             greeter(t, "1.12.0", 1<<20),
 		"max_payload is 65536 bytes": greeter(t, "3.0.0-beta", 64<<10),
 	} {
-		_, err := store.Open(t.Context(), testbed.Connect(t, url), namespace, broker.Config{}, time.Now)
+		_, err := store.Open(t.Context(), testbed.Connect(t, url), namespace, broker.Config{}, time.Now, nil)
 		wantError(t, err, cause)
 	}
 }

@@ -5,18 +5,23 @@
 //   - the blobs stream holds the values that are too large for their record;
 //   - the tags stream lists the records of each job and environment;
 //   - the meta stream holds small documents: control, retention, the roster and schedules.
+//
+// It is the coordinator's only way to JetStream. It works on internal types, so it is
+// not for use by other programs, and its API may change in any release.
 package store
 
 import (
 	"context"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/taskweir/taskweir/broker"
+	"github.com/taskweir/taskweir/internal/loop"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -27,6 +32,9 @@ type Store struct {
 	clock clock
 	cache cache
 	locks locks
+	// clustered says that a stream is on a cluster, where it can have a deposed leader.
+	clustered atomic.Bool
+	shutdown  loop.Shutdown
 
 	namespace                          schema.Namespace
 	intake, records, blobs, tags, meta stream
@@ -41,8 +49,9 @@ func streamOf(ns schema.Namespace, role string) stream {
 }
 
 // Open checks the server, and creates whatever streams are missing. Any number
-// of coordinators may do so at once. now is the local clock.
-func Open(ctx context.Context, nc *nats.Conn, ns schema.Namespace, cfg broker.Config, now func() time.Time) (*Store, error) {
+// of coordinators may do so at once. now is the local clock, and shutdown ends the
+// waits for the intake.
+func Open(ctx context.Context, nc *nats.Conn, ns schema.Namespace, cfg broker.Config, now func() time.Time, shutdown loop.Shutdown) (*Store, error) {
 	if err := checkServer(nc.ConnectedServerVersion(), nc.MaxPayload()); err != nil {
 		return nil, err
 	}
@@ -53,6 +62,7 @@ func Open(ctx context.Context, nc *nats.Conn, ns schema.Namespace, cfg broker.Co
 	s := &Store{
 		js:        js,
 		clock:     clock{local: now},
+		shutdown:  shutdown,
 		namespace: ns,
 		intake:    streamOf(ns, "intake"),
 		records:   streamOf(ns, "records"),
@@ -85,6 +95,9 @@ func (s *Store) info(ctx context.Context, of stream, filter string) (*jetstream.
 	}
 	if info.Config.Replicas > 1 && (info.Cluster == nil || info.Cluster.Leader == "") { // then any replica answers, however far behind
 		return nil, fmt.Errorf("%w: a stream has no leader, or is gone", errNoAnswer)
+	}
+	if info.Cluster != nil && (info.Cluster.Name != "" || info.Config.Replicas > 1) {
+		s.clustered.Store(true)
 	}
 	s.clock.observe(sent, info.TimeStamp)
 	return info, nil

@@ -12,6 +12,10 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
+// Chunk is about how many records a caller should update at once. The first tasks of
+// a large submission can then start while the rest are written.
+const Chunk = 512
+
 // A Purpose tells [Store.Update] what to expect and what to guard.
 type Purpose int
 
@@ -36,7 +40,8 @@ func (c Change) Written() bool { return c.Before != c.After }
 
 // Update edits each of the named records, which must be distinct, by
 // compare-and-set. It starts from the cache and reads only when that proves
-// wrong. After an error, any of the records may have been changed.
+// wrong. A record that edit leaves alone was read linearizably, so that decision is
+// as sure as a write. After an error, any of the records may have been changed.
 func (s *Store) Update(ctx context.Context, purpose Purpose, names []record.Name, edit Edit) ([]Change, error) {
 	if purpose == Cancel {
 		defer time.Sleep(cancelLag)
@@ -90,7 +95,7 @@ func (u *update) try(ctx context.Context, guessed, unknown []int) (again []int, 
 	if err := u.readInto(ctx, u.current, u.names, unknown); err != nil {
 		return nil, err
 	}
-	var edited []int
+	var edited, left []int
 	for n, i := range append(guessed, unknown...) {
 		next := u.edit(i, u.current[i])
 		switch {
@@ -101,10 +106,26 @@ func (u *update) try(ctx context.Context, guessed, unknown []int) (again []int, 
 			again = append(again, i) // only a write proves a guess right
 		default:
 			u.changes[i] = Change{u.current[i], u.current[i]}
+			left = append(left, i)
 		}
 	}
 	lost, err := u.write(ctx, edited)
+	if err == nil {
+		err = u.confirm(ctx, u.current, u.names, left)
+	}
+	for _, i := range left {
+		if revisionOf(u.current[i]) != revisionOf(u.changes[i].Before) {
+			again = append(again, i)
+		}
+	}
 	return append(again, lost...), err
+}
+
+func revisionOf(r *record.Record) uint64 {
+	if r == nil {
+		return 0
+	}
+	return r.Revision
 }
 
 // write stores the edited records, and returns the places that lost to another write.
@@ -126,13 +147,10 @@ func (u *update) write(ctx context.Context, places []int) (lost []int, err error
 	sent := time.Now()
 	sizes := make([]int, len(places))
 	revisions, err := u.put(ctx, len(places), func(n int) *nats.Msg {
-		change, revision := u.changes[places[n]], uint64(0)
-		if change.Before != nil {
-			revision = change.Before.Revision
-		}
+		change := u.changes[places[n]]
 		buffer = change.After.Append(buffer[:0])
 		sizes[n] = len(buffer)
-		return replacing(u.subject(u.names[places[n]]), revision, buffer)
+		return replacing(u.subject(u.names[places[n]]), revisionOf(change.Before), buffer)
 	})
 	if err != nil {
 		return nil, fmt.Errorf("write records: %w", err)

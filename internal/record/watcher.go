@@ -1,6 +1,10 @@
 package record
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/taskweir/taskweir/schema"
+)
 
 // MaxWatchers is how many reply subjects a record keeps. One more evicts the
 // second oldest, because the oldest is usually the submitter's.
@@ -62,4 +66,26 @@ func (r *Record) Watch(w Watcher) {
 	if len(r.Watchers) > MaxWatchers {
 		r.Watchers = slices.Delete(r.Watchers, 1, 2)
 	}
+}
+
+// WithWatchers returns a copy of r with the watchers added. It returns nil if r is
+// nil or has them all.
+func (r *Record) WithWatchers(watchers ...Watcher) (next *Record) {
+	for _, w := range watchers {
+		if r != nil && !r.Watches(w) {
+			if next == nil {
+				next = r.Clone()
+			}
+			next.Watch(w)
+		}
+	}
+	return next
+}
+
+// InterestIn returns the interest of a watcher that asked for those events.
+func InterestIn(events schema.Events) Interest {
+	if events == schema.EventsFinal {
+		return FinalEvents
+	}
+	return AllEvents
 }

@@ -1,0 +1,148 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/taskweir/taskweir/coordinator/internal/lookup"
+	"github.com/taskweir/taskweir/internal/record"
+	"github.com/taskweir/taskweir/schema"
+)
+
+func (srv *Server) answerGet(ctx context.Context, msg *nats.Msg) {
+	request, err := decodeRequest[schema.GetRequest](msg)
+	if err != nil {
+		srv.Endpoint.Refuse(msg, err)
+		return
+	}
+	answerWhenDone(ctx, srv, msg, request.Wait, func(ctx context.Context) (schema.Status, record.Ref, error) {
+		status, found, err := srv.get(ctx, request)
+		if status.State.Final() {
+			found = record.Ref{}
+		}
+		return status, found, err
+	})
+}
+
+// get returns the current status of a task or group, and where it is stored.
+func (srv *Server) get(ctx context.Context, request schema.GetRequest) (status schema.Status, found record.Ref, err error) {
+	if found, err = srv.Lookup.Find(ctx, request.ID); err != nil {
+		return status, found, err
+	}
+	if found.Record.Kind == record.Head {
+		status, err = srv.groupStatus(ctx, found.Record)
+		return status, found, err
+	}
+	if found.Record.Collects() {
+		status, err = srv.graphStatus(ctx, found.Record)
+		return status, found, err
+	}
+	var running record.Attempt
+	if !found.Task().State.Final() {
+		running = srv.Dispatcher.Holders(ctx, found.Selection()).Attempt(found.Record, found.Index)
+		if running.Started == 0 {
+			// Its attempt may have ended since it was read, and it must not seem queued.
+			if found, err = srv.Lookup.Find(ctx, request.ID); err != nil {
+				return status, found, err
+			}
+		}
+	}
+	status, err = srv.Lookup.Describe(ctx, found, running, request.Details)
+	status.Reason = srv.reasonFor(ctx, found, &status)
+	return status, found, err
+}
+
+// groupStatus describes a group by its pages, as its head hears of a page only
+// once that is final, and then perhaps late.
+func (srv *Server) groupStatus(ctx context.Context, head *record.Record) (status schema.Status, err error) {
+	now, live := srv.Store.Now(), head.Clone()
+	states := map[schema.State]bool{}
+	for _, names := range lookup.PageNames(head) {
+		pages, err := srv.Lookup.ReadPages(ctx, head, names)
+		if err != nil {
+			return status, err
+		}
+		live.Tally(pages, now)
+		srv.surveyStates(ctx, pages, states)
+		uncounted := slices.DeleteFunc(pages, func(page *record.Record) bool {
+			return !page.MovesGroup() || page.Revision <= head.Tallies[page.Number].Revision
+		})
+		if err := srv.Tasks.Tally(ctx, uncounted); err != nil {
+			return status, err
+		}
+	}
+	if live.Final() && !head.Final() {
+		// The head has heard by now, and only it knows the time that all are told.
+		stored, err := srv.Store.Read(ctx, []record.Name{head.Name()})
+		if err != nil {
+			return status, err
+		}
+		if r := stored[0]; r != nil && r.Origin == head.Origin && r.Final() {
+			live = r
+		}
+	}
+	status = live.Status(0, now, record.Attempt{})
+	if status.State.Final() {
+		status.Result, err = srv.Lookup.GroupResult(ctx, live)
+	} else {
+		status.State = mostActive(states)
+	}
+	return status, err
+}
+
+// mostActive returns the state of a group or graph whose unfinished tasks are in those.
+func mostActive(states map[schema.State]bool) schema.State {
+	for _, state := range []schema.State{
+		schema.StateRunning, schema.StateQueued, schema.StateScheduled,
+		schema.StateSleeping, schema.StateWaiting, schema.StatePaused, schema.StateSuspended,
+	} {
+		if states[state] {
+			return state
+		}
+	}
+	return schema.StateQueued
+}
+
+func unfinishedOf(records []*record.Record) []record.Selection {
+	unfinished := make([]record.Selection, len(records))
+	for i, r := range records {
+		unfinished[i] = r.Select(r.Unfinished())
+	}
+	return unfinished
+}
+
+// surveyStates notes the states that the unfinished tasks of the records are in.
+func (srv *Server) surveyStates(ctx context.Context, records []*record.Record, states map[schema.State]bool) {
+	unfinished := unfinishedOf(records)
+	held, now := srv.Dispatcher.Holders(ctx, unfinished...), srv.Store.Now()
+	for _, s := range unfinished {
+		for index := range s.Members.Indexes() {
+			states[s.Record.State(index, now, held.Attempt(s.Record, index))] = true
+		}
+	}
+}
+
+// graphStatus describes a graph or an inner one. An unfinished graph is in the most
+// active state of its most urgent nodes.
+func (srv *Server) graphStatus(ctx context.Context, r *record.Record) (status schema.Status, err error) {
+	err = srv.Store.Visit(ctx, r, record.Member(0), record.StatusPart, func(r *record.Record, _ int) {
+		status = r.Status(0, srv.Store.Now(), record.Attempt{})
+	})
+	if err != nil || r.Kind != record.Graph || status.State.Final() {
+		result, resultErr := srv.Lookup.GraphResult(ctx, r)
+		status.Result = result
+		return status, cmp.Or(err, resultErr)
+	}
+	g, err := srv.Lookup.GraphOf(ctx, r)
+	if err != nil {
+		return status, err
+	}
+	nodes, err := srv.Lookup.ReadNodes(ctx, g, g.Layout.Ready(g.NodeStates, lookup.NodeChunk))
+	states := map[schema.State]bool{}
+	srv.surveyStates(ctx, nodes, states)
+	status.State = mostActive(states)
+	return status, err
+}

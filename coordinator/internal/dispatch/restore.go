@@ -1,0 +1,157 @@
+package dispatch
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/roster"
+	"github.com/taskweir/taskweir/coordinator/internal/throttle"
+	"github.com/taskweir/taskweir/internal/loop"
+)
+
+const (
+	// restorePause spaces the tries to reach a throttle that is away.
+	restorePause = 250 * time.Millisecond
+	// rebuildPause spaces the looks at a throttle that another replica rebuilds.
+	rebuildPause = 20 * time.Millisecond
+)
+
+// fail stops the use of a throttle that has failed, until it is restored.
+func (d *Dispatcher) fail(cause error) {
+	if !d.unavailable.Swap(true) {
+		d.log.Trouble("no task starts until the throttle is restored", cause)
+	}
+	d.restoreAlarm.Within(0)
+}
+
+// EndEpoch has the throttle rebuilt, because what it holds in that epoch is wrong.
+func (d *Dispatcher) EndEpoch(epoch uint64, cause error) {
+	d.raiseEpoch(epoch + 1)
+	d.fail(cause)
+}
+
+func (d *Dispatcher) runRestore(ctx context.Context) {
+	for d.restoreAlarm.Wait(ctx) {
+		if !d.unavailable.Load() {
+			continue
+		}
+		if err := d.restore(ctx); err != nil {
+			d.log.Trouble("cannot restore the throttle yet", err)
+			d.restoreAlarm.Within(restorePause)
+			continue
+		}
+		d.log.Info("the throttle is restored", "epoch", d.epoch.Load())
+	}
+}
+
+// restore gets the throttle working, by a rebuild if need be, and then makes up
+// for the steps that were lost: the workers state their leases again, and the
+// sweep repeats the offers.
+func (d *Dispatcher) restore(ctx context.Context) error {
+	for {
+		err := d.sendLimits(ctx)
+		if err == nil {
+			break
+		}
+		if !errors.Is(err, throttle.ErrStale) {
+			return err
+		}
+		if err := d.rebuildIfFirst(ctx); err != nil {
+			return err
+		}
+	}
+	d.unavailable.Store(false)
+	d.restored()
+	return d.endpoint.CallRoll()
+}
+
+// sendLimits brings the throttle the current limits, whether or not it is unavailable.
+func (d *Dispatcher) sendLimits(ctx context.Context) error {
+	doc, err := d.readControl(ctx)
+	if err == nil {
+		_, err = d.forceStep(ctx, throttle.Step{Limits: new(throttleLimits(doc))})
+	}
+	return err
+}
+
+// rebuildIfFirst rebuilds a stale throttle, unless another replica is at it or
+// has done it. A second rebuild would be safe, but would start the wait anew.
+func (d *Dispatcher) rebuildIfFirst(ctx context.Context) error {
+	mine, err := d.lock(ctx, "rebuild", lockTTL)
+	if err != nil {
+		return err
+	}
+	if !mine {
+		loop.Sleep(ctx, rebuildPause)
+		return ctx.Err()
+	}
+	defer d.Unlock(ctx, "rebuild")
+	if err := d.sendLimits(ctx); !errors.Is(err, throttle.ErrStale) {
+		return err
+	}
+	if err := d.yieldToNewest(ctx); err != nil {
+		return err
+	}
+	return d.rebuild(ctx)
+}
+
+// rebuild starts a new epoch with an empty throttle.
+//
+// It raises the epoch and then reads the roster, while a heartbeat writes the
+// roster and then reads the epoch. So every worker is either awaited, or told of
+// the new epoch before it starts a task.
+func (d *Dispatcher) rebuild(ctx context.Context) error {
+	fence, err := d.store.Fence(ctx)
+	if err != nil {
+		return err
+	}
+	var stateLost bool
+	doc, err := d.controls.Update(ctx, controlKey, func(doc *store.Document[control]) bool {
+		stateLost = doc.Value.Epoch != 0
+		// The time keeps epochs rising even if JetStream has lost the last ones.
+		doc.Value.Epoch = max(doc.Value.Epoch+1, d.epoch.Load()+1, uint64(d.store.Now().UTC().UnixMilli()))
+		doc.Value.RebuildTo = fence
+		return true
+	})
+	if err != nil {
+		return err
+	}
+	d.raiseEpoch(doc.Value.Epoch)
+	sessions, err := d.roster.List(ctx)
+	if err != nil {
+		return err
+	}
+	reset := throttle.Reset{Epoch: doc.Value.Epoch, Limits: throttleLimits(doc), StateLost: stateLost}
+	for _, s := range sessions {
+		// Those that have expired are listed too, so that the reaper removes them.
+		if left := d.roster.LeaseLeft(s); !s.Value.Idle || left <= 0 {
+			reset.Awaited = append(reset.Awaited, throttle.Extension{Session: s.Key, For: max(left, 0)})
+		}
+	}
+	d.log.Debug("rebuilding the throttle", "epoch", reset.Epoch, "awaited_workers", len(reset.Awaited))
+	bounded, cancel := context.WithTimeout(ctx, d.timeout)
+	defer cancel()
+	if err := d.throttle.Reset(bounded, reset); err != nil {
+		return err
+	}
+	return d.forgetLeavers(ctx, reset.Awaited)
+}
+
+// forgetLeavers stops the wait for sessions that left during the rebuild, when
+// the throttle could not be told.
+func (d *Dispatcher) forgetLeavers(ctx context.Context, awaited []throttle.Extension) error {
+	sessions, err := d.roster.List(ctx)
+	if err != nil {
+		return err
+	}
+	var step throttle.Step
+	for _, a := range awaited {
+		if !roster.Contains(sessions, a.Session) {
+			step.Removals = append(step.Removals, a.Session)
+		}
+	}
+	_, err = d.forceStep(ctx, step)
+	return err
+}

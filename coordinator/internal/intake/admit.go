@@ -1,0 +1,112 @@
+package intake
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/events"
+	"github.com/taskweir/taskweir/coordinator/internal/lease"
+	"github.com/taskweir/taskweir/internal/record"
+)
+
+// admit writes the record of each id, which decides among duplicates, and then
+// the packs, pages and nodes. Admitting a submission twice changes nothing.
+func (in *Intake) admit(ctx context.Context, chunk []admission) error {
+	if len(chunk) == 0 {
+		return nil
+	}
+	if err := in.claimIDs(ctx, chunk); err != nil {
+		return err
+	}
+	again, err := in.admitPacks(ctx, chunk)
+	if err != nil {
+		return err
+	}
+	var (
+		pages      []pageAdmission
+		duplicates []*admission
+	)
+	statuses := in.Events.NewBatch()
+	for i := range chunk {
+		switch a := &chunk[i]; {
+		case a.refusal != nil && !a.made(a.stored.After) && a.ID != a.madeID:
+			// It must neither harm the task that has the id, nor go unreported.
+			again = append(again, *a)
+			again[len(again)-1].ID = a.madeID
+		case a.stored.After.Kind != record.Alias:
+			a.tellDuplicate(ctx, statuses, a.watchers, a.stored)
+			pages = append(pages, pagesOf(a, a.stored.After)...)
+		case a.late(a.stored):
+			duplicates = append(duplicates, a)
+		}
+	}
+	statuses.Flush()
+	if err := in.admitPages(ctx, pages); err != nil {
+		return err
+	}
+	for i := range chunk {
+		if a := &chunk[i]; a.graphDraft != nil && a.made(a.stored.After) {
+			if err := in.Tasks.AdmitNodes(ctx, a.stored.After, a.graphDraft, a.memberWatchers()); err != nil {
+				return err
+			}
+		}
+	}
+	successors, err := in.resolveAliases(ctx, duplicates)
+	if err != nil {
+		return err
+	}
+	return in.admit(ctx, append(again, successors...))
+}
+
+// claimIDs writes the record of each id, and notes in each admission what became of it.
+func (in *Intake) claimIDs(ctx context.Context, chunk []admission) error {
+	earliest, err := in.earlierSubmissions(ctx, chunk)
+	if err != nil {
+		return err
+	}
+	all := slices.Grow(earliest, len(chunk))
+	for i := range chunk {
+		all = append(all, &chunk[i])
+	}
+	names, contenders := record.ByName(all, func(a **admission) record.Name { return record.NameOf((*a).ID) })
+	changes, err := in.createAndFollowUp(ctx, names, func(i int, current *record.Record) *record.Record {
+		return admitContenders(current, contenders[i])
+	})
+	for i, change := range changes {
+		for _, a := range contenders[i] {
+			a.stored = change
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return in.finishEarlier(ctx, earliest)
+}
+
+// admitContenders returns what the submissions of one id make of its record, or nil
+// if they change nothing. The first makes the record, and the others watch it.
+func admitContenders(current *record.Record, contenders []*admission) *record.Record {
+	r := current
+	if r == nil || r.Revision == contenders[0].replaces || r.Kind == record.Graph && !r.Holds(0) {
+		r, contenders = contenders[0].newRecord(), contenders[1:]
+	}
+	for _, a := range contenders {
+		if a.refusal == nil {
+			r = cmp.Or(r.WithWatchers(a.watchers...), r)
+		}
+	}
+	if r == current {
+		return nil
+	}
+	return r
+}
+
+// tellDuplicate sends a duplicate, or a redelivery, the statuses that were final
+// before it came. The submission that has just made the record has heard already.
+func (a *admission) tellDuplicate(ctx context.Context, statuses *events.Batch, watchers []record.Watcher, change store.Change) {
+	if r := change.After; a.late(change) {
+		statuses.Tell(ctx, watchers, r.Select(r.All()&^r.Unfinished()), lease.NotRunning)
+	}
+}

@@ -1,0 +1,117 @@
+package intake
+
+import (
+	"context"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/throttle"
+	"github.com/taskweir/taskweir/internal/record"
+	"github.com/taskweir/taskweir/schema"
+)
+
+// createAndFollowUp is [tasks.Writer.UpdateAndFollowUp] for the intake: new tasks beyond
+// their type's backlog limit are stored as failed.
+func (in *Intake) createAndFollowUp(ctx context.Context, names []record.Name, edit store.Edit) ([]store.Change, error) {
+	if len(names) == 0 {
+		return nil, nil
+	}
+	limits, err := in.Dispatcher.Limits(ctx)
+	if err != nil {
+		return nil, err
+	}
+	b := backlog{Intake: in, limits: limits.Types}
+	defer b.close(ctx)
+	return in.Tasks.UpdateAndFollowUp(ctx, b.purpose(len(names), edit), names, func(i int, current *record.Record) *record.Record {
+		next := edit(i, current)
+		b.screen(ctx, i, next)
+		return next
+	})
+}
+
+const backlogLock = "backlog"
+
+// A backlog counts the waiting tasks while some more are admitted. One replica at
+// a time does so. While the throttle cannot tell, all tasks are let in.
+type backlog struct {
+	*Intake
+	limits map[string]schema.TypeLimits
+	// waiting is nil until a type with a limit comes up.
+	waiting map[string]int
+	added   map[int]addition // by the place of the record in the update
+}
+
+type addition struct {
+	typ   string
+	tasks int
+}
+
+// purpose has the records read first if any could meet a limit. A duplicate that
+// was taken for new would use up the room of a task that is.
+func (b *backlog) purpose(records int, edit store.Edit) store.Purpose {
+	if !b.anyLimit() {
+		return store.Create
+	}
+	for i := range records {
+		if b.covers(edit(i, nil)) {
+			return store.Advance
+		}
+	}
+	return store.Create
+}
+
+func (b *backlog) anyLimit() bool {
+	for _, l := range b.limits {
+		if l.Backlog > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// covers reports whether r is a new record with tasks that a limit counts.
+func (b *backlog) covers(r *record.Record) bool {
+	return r != nil && r.Revision == 0 && r.LastGeneration != 0 && b.limits[r.Spec.Type].Backlog > 0
+}
+
+// screen fails the tasks of a new record for which there is no room.
+func (b *backlog) screen(ctx context.Context, place int, r *record.Record) {
+	if earlier, ok := b.added[place]; ok { // that write has lost
+		b.waiting[earlier.typ] -= earlier.tasks
+		delete(b.added, place)
+	}
+	if !b.covers(r) || b.waiting == nil && !b.open(ctx) {
+		return
+	}
+	typ, limit, added := r.Spec.Type, b.limits[r.Spec.Type].Backlog, 0
+	for index := range r.Unfinished().Indexes() {
+		if b.waiting[typ]+added < limit {
+			added++
+		} else {
+			r.Refuse(index, schema.Errorf(schema.CodeBacklogFull, "type %q has its limit of %d waiting tasks; retry this one later", typ, limit))
+		}
+	}
+	b.waiting[typ] += added
+	b.added[place] = addition{typ, added}
+}
+
+func (b *backlog) open(ctx context.Context) bool {
+	b.waiting, b.added = map[string]int{}, map[int]addition{}
+	var counts throttle.Stats
+	err := b.Shutdown.Poll(ctx, func() (bool, error) { return b.Dispatcher.TryLock(ctx, backlogLock) })
+	if err == nil {
+		counts, err = b.Dispatcher.StatsSoFar(ctx)
+	}
+	if err != nil {
+		b.limits = nil
+	}
+	for typ, n := range counts.Types {
+		b.waiting[typ] = n.Queued + n.Scheduled
+	}
+	return err == nil
+}
+
+func (b *backlog) close(ctx context.Context) {
+	if b.waiting != nil && b.limits != nil {
+		b.Dispatcher.Unlock(ctx, backlogLock)
+	}
+}

@@ -1,0 +1,116 @@
+// Package intake turns submissions into records. It reads and checks them, decides
+// between duplicates, stores similar tasks together, and enforces the backlog limits.
+//
+// The fields of a submission are declared in package schema, and stored by package record.
+package intake
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"iter"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/dispatch"
+	"github.com/taskweir/taskweir/coordinator/internal/events"
+	"github.com/taskweir/taskweir/coordinator/internal/tasks"
+	"github.com/taskweir/taskweir/coordinator/internal/transport"
+	"github.com/taskweir/taskweir/internal/codec"
+	"github.com/taskweir/taskweir/internal/loop"
+	"github.com/taskweir/taskweir/schema"
+)
+
+// retryPause spaces the tries while JetStream fails.
+const retryPause = 200 * time.Millisecond
+
+// An Intake is one replica's share of the admission of tasks.
+type Intake struct {
+	Store      *store.Store
+	Dispatcher *dispatch.Dispatcher
+	Tasks      *tasks.Writer
+	Events     *events.Publisher
+	Replies    transport.ReplyPolicy
+	Log        *loop.Logger
+	Shutdown   loop.Shutdown
+
+	view intakeView
+}
+
+// Run admits submissions until ctx ends. A message is acked once its
+// records are stored; until then, any replica may be given it again.
+func (in *Intake) Run(ctx context.Context) error {
+	for ctx.Err() == nil {
+		in.view = intakeView{elsewhere: map[string][]uint64{}} // messages that it gave back may be elsewhere now
+		in.Log.Trouble("cannot read the intake", in.Store.ConsumeIntake(ctx, in.admitMessages))
+		loop.Sleep(ctx, retryPause)
+	}
+	return nil
+}
+
+// admitMessages stores all that the messages ask for. It reports false only if ctx ended first.
+func (in *Intake) admitMessages(ctx context.Context, envelopes []store.Envelope) bool {
+	in.view.begin(envelopes)
+	for chunk := range in.chunks(envelopes...) {
+		// A chunk that is begun is finished, so that its tickets are offered.
+		for ctx.Err() == nil {
+			err := in.admit(context.WithoutCancel(ctx), chunk)
+			if err == nil {
+				break
+			}
+			in.Log.Trouble("cannot admit tasks yet", err)
+			loop.Sleep(ctx, retryPause)
+		}
+		if ctx.Err() != nil {
+			return false
+		}
+	}
+	return true
+}
+
+func (in *Intake) chunks(envelopes ...store.Envelope) iter.Seq[[]admission] {
+	return func(yield func([]admission) bool) {
+		var chunk []admission
+		records := 0
+		for _, e := range envelopes {
+			for run := range inPacks(in.admissions(e)) {
+				chunk, records = append(chunk, run...), records+len(run)*run[0].records()
+				if records >= store.Chunk {
+					if !yield(chunk) {
+						return
+					}
+					chunk, records = chunk[:0], 0
+				}
+			}
+		}
+		if len(chunk) > 0 {
+			yield(chunk)
+		}
+	}
+}
+
+// SubmitRun publishes the submission of a run request. Its reply subject is
+// stored with the task, so whichever replica ends the task answers the request.
+func (in *Intake) SubmitRun(ctx context.Context, msg *nats.Msg) error {
+	if err := codec.Unmarshal(msg.Data, new(json.RawMessage)); err != nil {
+		return transport.Invalidf("the submission is %v", err)
+	}
+	if isArray(msg.Data) {
+		return transport.Invalidf(`run takes one submission, not an array; "each" makes many tasks from one`)
+	}
+	header := nats.Header{}
+	for name, value := range map[string]string{
+		answerHeader: msg.Reply, schema.ReplyToHeader: msg.Header.Get(schema.ReplyToHeader), schema.TraceparentHeader: traceparentIn(msg.Header),
+	} {
+		if value != "" {
+			header.Set(name, value)
+		}
+	}
+	err := in.Store.Submit(ctx, header, msg.Data)
+	if errors.Is(err, nats.ErrMaxPayload) {
+		return schema.Errorf(schema.CodeTooLarge, "the submission has %d bytes, and the limit on args is %d", len(msg.Data), schema.MaxValueBytes)
+	}
+	return err
+}

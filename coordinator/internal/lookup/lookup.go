@@ -1,0 +1,131 @@
+// Package lookup reads tasks and never changes them. It finds the record of an id, the
+// members of a group and the nodes of a graph, and puts their results together.
+package lookup
+
+import (
+	"context"
+	"strings"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/transport"
+	"github.com/taskweir/taskweir/internal/record"
+	"github.com/taskweir/taskweir/schema"
+)
+
+// A Reader reads the tasks in Store. It is safe for concurrent use.
+type Reader struct {
+	Store *store.Store
+
+	plans plans
+}
+
+// maxIDBytes is more than the id of any task or member has.
+const maxIDBytes = 1024
+
+// CheckID refuses an id that no task can have.
+func CheckID(id string) error {
+	switch {
+	case id == "":
+		return transport.Invalidf(`field "id" is required`)
+	case len(id) > maxIDBytes:
+		return transport.Invalidf("an id of %d bytes is longer than any task's", len(id))
+	}
+	return nil
+}
+
+// Find returns the task or group with the given id. It finds every one whose
+// publish was acknowledged before the call, and a group only with all its pages.
+func (rd *Reader) Find(ctx context.Context, id string) (found record.Ref, err error) {
+	if err := CheckID(id); err != nil {
+		return found, err
+	}
+	err = rd.Store.Search(ctx, func() (bool, error) {
+		targets, err := rd.Locate(ctx, []string{id})
+		if err != nil || targets[0].Record == nil {
+			return false, err
+		}
+		found = targets[0]
+		return rd.whole(ctx, found.Record)
+	})
+	if err == nil && found.Record == nil {
+		err = schema.Errorf(schema.CodeNotFound, "no task has the id %q; it was never submitted, or retention has removed it", id)
+	}
+	return found, err
+}
+
+// Locate returns where each id is stored now. The record is nil where it is not.
+func (rd *Reader) Locate(ctx context.Context, ids []string) ([]record.Ref, error) {
+	type place struct {
+		name record.Name
+		ref  *record.Ref
+		// orNode is the id, if it looks like that of a member and may be a node's.
+		orNode string
+	}
+	targets, places := make([]record.Ref, len(ids)), make([]place, len(ids))
+	for i, id := range ids {
+		places[i].ref = &targets[i]
+		places[i].name, targets[i].Index = record.Locate(id)
+		if strings.Contains(string(places[i].name), ".") {
+			places[i].orNode = id
+		}
+	}
+	for len(places) > 0 { // twice where there are aliases, or nodes with numbers for names
+		names, groups := record.ByName(places, func(p *place) record.Name { return p.name })
+		records, err := rd.Store.Read(ctx, names)
+		if err != nil {
+			return nil, err
+		}
+		places = nil
+		for i, r := range records {
+			for _, p := range groups[i] {
+				switch {
+				case r != nil && r.Kind == record.Alias:
+					p.name, p.ref.Index = r.Target()
+					places = append(places, p)
+				case r.Holds(p.ref.Index):
+					p.ref.Record = r
+				case p.orNode != "":
+					p.name, p.ref.Index, p.orNode = record.NameOf(p.orNode), 0, ""
+					places = append(places, p)
+				}
+			}
+		}
+	}
+	return targets, nil
+}
+
+// whole reports whether the intake is done with r.
+func (rd *Reader) whole(ctx context.Context, r *record.Record) (bool, error) {
+	if r.HasTasks() || r.Final() {
+		return true, nil
+	}
+	state, err := rd.Store.IntakeState(ctx)
+	return state.Done >= r.Origin.Message, err
+}
+
+// Describe returns the status of a task, with its result. The details are its args and failures.
+func (rd *Reader) Describe(ctx context.Context, t record.Ref, running record.Attempt, details bool) (status schema.Status, err error) {
+	parts := record.StatusPart | record.ResultPart
+	if details {
+		parts |= record.ArgsPart | record.FailuresPart
+	}
+	err = rd.Store.Visit(ctx, t.Record, record.Member(t.Index), parts, func(r *record.Record, index int) {
+		status = r.Status(index, rd.Store.Now(), running)
+		if !details || r.Kind == record.Refused {
+			return
+		}
+		// Details are left out where they would not fit in the message.
+		task := &r.Tasks[index]
+		room := schema.MaxValueBytes - task.Result.Len()
+		for _, failure := range task.Failures {
+			room -= 2 * failure.Error.Len() // the last one is also the status's error
+		}
+		if room >= 0 {
+			status.Failures = r.Failures(index)
+		}
+		if room >= task.Args.Len() {
+			status.Args = task.Args.JSON()
+		}
+	})
+	return status, err
+}

@@ -1,0 +1,136 @@
+package lookup
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/taskweir/taskweir/internal/codec"
+	"github.com/taskweir/taskweir/internal/record"
+	"github.com/taskweir/taskweir/schema"
+)
+
+// NodeChunk bounds the nodes of a graph that are in memory at once.
+const NodeChunk = 256
+
+// The errors of [Reader.Results].
+var (
+	ErrResultsTooLarge = errors.New("the results do not fit in a message")
+	ErrResultMissing   = errors.New("a result is no longer stored")
+)
+
+// VisitInputs calls visit for chunks of the nodes that are r's inputs, with the
+// names that they have among their siblings. A node that is gone is nil.
+func (rd *Reader) VisitInputs(ctx context.Context, r *record.Record, visit func(names []string, nodes []*record.Record) error) error {
+	list, err := rd.Store.Load(ctx, r.Inputs)
+	if err != nil {
+		return err
+	}
+	graph := r.GraphID()
+	for paths := range slices.Chunk(slices.Collect(strings.Lines(string(list[0]))), NodeChunk) {
+		keys, names := make([]record.Name, len(paths)), make([]string, len(paths))
+		for i, path := range paths {
+			path = strings.TrimSuffix(path, "\n")
+			keys[i], names[i] = record.NodeName(graph, path), path[strings.LastIndexByte(path, '#')+1:]
+		}
+		ended := func(_ int, node *record.Record, _ bool) bool { return node != nil && node.Final() }
+		nodes, err := rd.Store.ReadCached(ctx, keys, ended)
+		if err != nil {
+			return err
+		}
+		for i, node := range nodes {
+			if !ended(i, node, false) || node.Origin != r.Origin {
+				nodes[i] = nil
+			}
+		}
+		if err := visit(names, nodes); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Results returns an object, of up to room bytes, with the results of r's inputs.
+func (rd *Reader) Results(ctx context.Context, r *record.Record, room int) (json.RawMessage, error) {
+	object := []byte{'{'}
+	err := rd.VisitInputs(ctx, r, func(names []string, nodes []*record.Record) error {
+		values, size := make([]record.Value, len(nodes)), len(object)
+		for i, node := range nodes {
+			if node == nil || node.Tasks[0].State != record.Completed {
+				return ErrResultMissing
+			}
+			var err error
+			if values[i], err = rd.resultOf(ctx, node, room-size); err != nil {
+				return err
+			}
+			if size += values[i].Len(); size > room {
+				return ErrResultsTooLarge
+			}
+		}
+		results, err := rd.Store.Load(ctx, values...)
+		for i, result := range results {
+			object = AppendMember(object, names[i], record.Value{Data: result}.JSON())
+		}
+		if err == nil && len(object) >= room {
+			return ErrResultsTooLarge
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return append(object, '}'), nil
+}
+
+// resultOf returns the result of a completed node, which may still be in a blob.
+func (rd *Reader) resultOf(ctx context.Context, node *record.Record, room int) (record.Value, error) {
+	if !node.Collects() {
+		return node.Tasks[0].Result, nil
+	}
+	data, err := rd.Results(ctx, node, room)
+	return record.Value{Data: data}, err
+}
+
+// AppendMember adds to an unclosed JSON object.
+func AppendMember(object []byte, name string, value []byte) []byte {
+	if len(object) > 1 {
+		object = append(object, ',')
+	}
+	quoted, _ := codec.Marshal(name) // any text will do
+	return append(append(append(object, quoted...), ':'), value...)
+}
+
+// GraphResult returns the result of a graph, or nil if it has not completed or its
+// nodes' results do not fit in a message.
+func (rd *Reader) GraphResult(ctx context.Context, graph *record.Record) (json.RawMessage, error) {
+	if graph.Tasks[0].State != record.Completed {
+		return nil, nil
+	}
+	result, err := rd.Results(ctx, graph, schema.MaxValueBytes)
+	if errors.Is(err, ErrResultsTooLarge) || errors.Is(err, ErrResultMissing) {
+		return nil, nil
+	}
+	return result, err
+}
+
+// LoadArray returns the values as a JSON array.
+func (rd *Reader) LoadArray(ctx context.Context, values []record.Value) ([]byte, error) {
+	texts, err := rd.Store.Load(ctx, values...)
+	return slices.Concat([]byte("["), bytes.Join(texts, []byte(",")), []byte("]")), err
+}
+
+// Untracked returns the transitions owed to a flow's tracker as an array, or nil. If
+// they do not all fit in room it leaves the latest for the next time, to skip none.
+func (rd *Reader) Untracked(ctx context.Context, flow *record.Flow, room int) (json.RawMessage, error) {
+	transitions, n := flow.Untracked(), 0
+	for room -= len("[]"); n < len(transitions) && transitions[n].Len() < room; n++ {
+		room -= transitions[n].Len() + len(",")
+	}
+	if n == 0 {
+		return nil, nil
+	}
+	return rd.LoadArray(ctx, transitions[:n])
+}

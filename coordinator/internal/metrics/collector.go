@@ -1,0 +1,135 @@
+// Package metrics counts what a replica does, and reports that and the state of the
+// namespace to Prometheus.
+package metrics
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/taskweir/taskweir/broker"
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/dispatch"
+	"github.com/taskweir/taskweir/coordinator/internal/throttle"
+	"github.com/taskweir/taskweir/internal/loop"
+	"github.com/taskweir/taskweir/internal/series"
+	"github.com/taskweir/taskweir/schema"
+)
+
+// scrapeTimeout is well within the 10 seconds that Prometheus waits by default.
+const scrapeTimeout = 5 * time.Second
+
+var catalog series.Catalog
+
+// What this replica has done.
+var (
+	readyMetric      = catalog.Gauge("coordinator_ready", "1 if this replica reaches NATS and Redis and its dispatch loop runs.")
+	finishedMetric   = catalog.Counter("tasks_finished_total", "Tasks that reached a final state.", "type", "state")
+	failuresMetric   = catalog.Counter("attempts_failed_total", "Attempts that failed, whether or not another follows.", "type", "code")
+	waitMetric       = catalog.Histogram("task_wait_seconds", "Time from when an attempt was queued until it got a slot.", "type")
+	runMetric        = catalog.Histogram("task_run_seconds", "Time from when an attempt got a slot until its outcome arrived.", "type")
+	leasesLostMetric = catalog.Counter("leases_lost_total", "Leases that were taken from workers that went silent.")
+)
+
+// The state of the namespace.
+var (
+	queuedMetric       = catalog.Gauge("tasks_queued", "Tasks that are due and wait for a slot.", "type")
+	scheduledMetric    = catalog.Gauge("tasks_scheduled", "Tasks that are delayed, asleep or in back-off.", "type")
+	runningMetric      = catalog.Gauge("tasks_running", "Slots in use.", "type")
+	workersMetric      = catalog.Gauge("type_workers", "Workers that handle the type.", "type")
+	oldestMetric       = catalog.Gauge("oldest_queued_seconds", "How long the earliest submitted of the queued tasks has been queued.", "type")
+	pausedMetric       = catalog.Gauge("type_paused", "1 if the type is paused.", "type")
+	typeLimitMetric    = catalog.Gauge("type_running_limit", "The most tasks of the type that may run at once; absent without a limit.", "type")
+	globalLimitMetric  = catalog.Gauge("global_running_limit", "The most tasks that may run at once; absent without a limit.")
+	heldMetric         = catalog.Counter("held_back_seconds_total", "Time in which the type had queued tasks and none could start.", "type", "reason")
+	globalHeldMetric   = catalog.Counter("global_held_back_seconds_total", "Time in which the global limit kept tasks from starting.")
+	storageMetric      = catalog.Gauge("storage_bytes", "Bytes of stored tasks.")
+	storageLimitMetric = catalog.Gauge("storage_limit_bytes", "Bytes of stored tasks at which new ones are refused.")
+)
+
+// A Collector reads the metrics for a scrape.
+type Collector struct {
+	Meter      *Meter
+	Store      *store.Store
+	Dispatcher *dispatch.Dispatcher
+	Log        *loop.Logger
+	Storage    broker.Config
+	// Ready returns nil if the replica can read the state of the namespace.
+	Ready func(context.Context) error
+}
+
+// Prometheus returns the collector in the form that a registry takes.
+func (c *Collector) Prometheus() prometheus.Collector { return catalog.Collector(c.collect) }
+
+func (c *Collector) collect(out series.Sink) {
+	c.Meter.report(out)
+	ctx, cancel := context.WithTimeout(context.Background(), scrapeTimeout)
+	defer cancel()
+	ready := c.Ready(ctx) == nil
+	if out.Flag(readyMetric, ready); ready {
+		c.Log.Trouble("cannot read the queues for a scrape", c.reportQueues(ctx, out))
+		c.Log.Trouble("cannot read the size of storage for a scrape", c.reportStorage(ctx, out))
+	}
+}
+
+func (m *Meter) report(out series.Sink) {
+	types, leasesLost := m.snapshot()
+	out.Int(leasesLostMetric, leasesLost)
+	for typ, t := range types {
+		out.Int(finishedMetric, t.completed, typ, string(schema.StateCompleted))
+		out.Int(finishedMetric, t.failed, typ, string(schema.StateFailed))
+		out.Int(finishedMetric, t.canceled, typ, string(schema.StateCanceled))
+		for i, code := range failureCodes {
+			out.Int(failuresMetric, t.failures[i], typ, string(code))
+		}
+		out.Histogram(waitMetric, &t.waited, typ)
+		out.Histogram(runMetric, &t.ran, typ)
+	}
+}
+
+func (c *Collector) reportQueues(ctx context.Context, out series.Sink) error {
+	s, err := c.survey(ctx)
+	if err != nil {
+		return err
+	}
+	for _, typ := range s.labeled {
+		reportCounts(out, typ, s.Types[typ])
+		out.Seconds(oldestMetric, s.oldest[typ], typ)
+		limits := s.limits.Types[typ]
+		if out.Flag(pausedMetric, limits.Paused, typ); limits.Running > 0 {
+			out.Int(typeLimitMetric, limits.Running, typ)
+		}
+	}
+	if len(s.rest) > 0 {
+		reportCounts(out, series.Other, s.others())
+	}
+	if s.limits.Global > 0 {
+		out.Int(globalLimitMetric, s.limits.Global)
+	}
+	out.Seconds(globalHeldMetric, s.HeldBack[throttle.TypeHold{Hold: schema.ReasonGlobalLimit}])
+	slices.Sort(s.labeled)
+	for holdup, held := range s.HeldBack {
+		if _, labeled := slices.BinarySearch(s.labeled, holdup.Type); labeled {
+			out.Seconds(heldMetric, held, holdup.Type, string(holdup.Hold))
+		}
+	}
+	return nil
+}
+
+func reportCounts(out series.Sink, typ string, n throttle.TypeStats) {
+	out.Int(queuedMetric, n.Queued, typ)
+	out.Int(scheduledMetric, n.Scheduled, typ)
+	out.Int(runningMetric, n.Running, typ)
+	out.Int(workersMetric, n.Workers, typ)
+}
+
+func (c *Collector) reportStorage(ctx context.Context, out series.Sink) error {
+	used, err := c.Store.Bytes(ctx)
+	if err == nil {
+		out.Value(storageMetric, float64(used))
+		out.Value(storageLimitMetric, float64(c.Storage.MaxBytes))
+	}
+	return err
+}

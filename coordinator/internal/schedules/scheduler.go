@@ -1,0 +1,159 @@
+// Package schedules stores recurring tasks, and submits a task for each tick. Package
+// timetable decides when the ticks are.
+package schedules
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/lookup"
+	"github.com/taskweir/taskweir/coordinator/internal/timetable"
+	"github.com/taskweir/taskweir/coordinator/internal/transport"
+	"github.com/taskweir/taskweir/internal/loop"
+	"github.com/taskweir/taskweir/schema"
+)
+
+const (
+	// maxTicking bounds the schedules that are worked on at once.
+	maxTicking = 32
+	// schedulePause spaces the tries after a failure, and the looks that heartbeats cause.
+	schedulePause = time.Second
+)
+
+// A Scheduler is one replica's view of the schedules.
+type Scheduler struct {
+	Store    *store.Store
+	Lookup   *lookup.Reader
+	Endpoint *transport.Endpoint
+	Log      *loop.Logger
+
+	schedules store.Collection[timetable.Entry]
+	alarm     loop.Alarm
+	// announced holds the keys of schedules that have changed.
+	announced chan string
+	// creating keeps requests from passing the limit on schedules together.
+	creating sync.Mutex
+
+	// The rest is the loop's own. due says when to read each schedule again, and
+	// seen is the revision up to which the collection has been followed.
+	due  map[string]time.Time
+	seen uint64
+}
+
+func (sc *Scheduler) note(key string, due time.Time) {
+	if sc.due[key] = due; due.IsZero() {
+		delete(sc.due, key)
+	}
+}
+
+// Subscribe starts to hear of changes to schedules. Call it before any other method.
+func (sc *Scheduler) Subscribe() error {
+	sc.schedules = store.NewCollection[timetable.Entry](sc.Store, "schedule")
+	sc.announced, sc.due = make(chan string, schema.MaxSchedules), map[string]time.Time{}
+	sc.alarm.Within(0)
+	return sc.Endpoint.Listen(sc.Endpoint.ReplicaSubject("all", "schedule"), func(msg *nats.Msg) {
+		if key := string(msg.Data); (schema.ScheduleRequest{Name: scheduleName(key)}).Validate() == nil {
+			select {
+			case sc.announced <- scheduleKey(key):
+			default: // following the collection finds it too
+			}
+		}
+		sc.alarm.Within(0)
+	})
+}
+
+// Heartbeat has the scheduler look for changes whose announcements it has missed.
+func (sc *Scheduler) Heartbeat() { sc.alarm.Within(schedulePause) }
+
+// announce tells the replicas of a change. One that does not hear finds
+// it on the collection, at the next heartbeat of a worker.
+func (sc *Scheduler) announce(key string) {
+	sc.alarm.Within(0)
+	sc.Log.Trouble("cannot announce a schedule", sc.Endpoint.Conn.Publish(sc.Endpoint.ReplicaSubject("all", "schedule"), []byte(key)))
+}
+
+// Run submits the tasks of the schedules until ctx ends. Every replica
+// tries to take every tick, so none has to notice that another has died.
+func (sc *Scheduler) Run(ctx context.Context) {
+	for sc.alarm.Wait(ctx) {
+		if err := errors.Join(sc.follow(ctx), sc.tickAll(ctx)); err != nil {
+			sc.Log.Trouble("cannot run the schedules", err)
+			loop.Sleep(ctx, schedulePause)
+			sc.alarm.Within(0)
+		}
+		var earliest time.Time
+		for _, due := range sc.due {
+			if earliest.IsZero() || due.Before(earliest) {
+				earliest = due
+			}
+		}
+		if !earliest.IsZero() {
+			sc.alarm.Within(earliest.Sub(sc.Store.Now().UTC()))
+		}
+	}
+}
+
+// follow learns of the schedules that have changed.
+func (sc *Scheduler) follow(ctx context.Context) error {
+	if len(sc.due) > 2*schema.MaxSchedules { // most were deleted unheard, which the collection does not show
+		clear(sc.due)
+		sc.seen = 0
+	}
+	for range len(sc.announced) {
+		sc.note(<-sc.announced, sc.Store.Now().UTC())
+	}
+	for range schema.MaxSchedules {
+		doc, err := sc.schedules.After(ctx, sc.seen)
+		if err != nil || doc.Revision == 0 {
+			return err
+		}
+		sc.seen = doc.Revision
+		sc.note(doc.Key, doc.Value.Due(doc.Written.UTC()))
+	}
+	sc.alarm.Within(0) // for the rest, after the ticks that are due
+	return nil
+}
+
+// tickAll acts on the schedules that are due.
+func (sc *Scheduler) tickAll(ctx context.Context) error {
+	var keys []string
+	now := sc.Store.Now().UTC()
+	for key, due := range sc.due {
+		if !due.After(now) {
+			keys = append(keys, key)
+		}
+	}
+	if len(keys) == 0 {
+		return nil
+	}
+	// This also sets the clock, which may have drifted in a long sleep.
+	if intake, err := sc.Store.IntakeState(ctx); err != nil {
+		return err
+	} else if !intake.Open {
+		return errors.New("storage is full")
+	}
+	var ticking errgroup.Group
+	ticking.SetLimit(maxTicking)
+	due := make([]time.Time, len(keys))
+	for i, key := range keys {
+		ticking.Go(func() (err error) {
+			if due[i], err = sc.tick(ctx, key); err != nil {
+				due[i] = sc.Store.Now().UTC().Add(schedulePause)
+				return fmt.Errorf("schedule %q: %w", scheduleName(key), err)
+			}
+			return nil
+		})
+	}
+	sc.Log.Trouble("cannot submit a schedule's task yet", ticking.Wait())
+	for i, key := range keys {
+		sc.note(key, due[i])
+	}
+	return nil
+}

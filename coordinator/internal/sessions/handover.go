@@ -1,0 +1,117 @@
+package sessions
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/taskweir/taskweir/coordinator/internal/lease"
+	"github.com/taskweir/taskweir/coordinator/internal/throttle"
+	"github.com/taskweir/taskweir/internal/protocol"
+	"github.com/taskweir/taskweir/internal/record"
+)
+
+// receiptDelay is how long a receipt waits for a step to ride along with. It
+// matters only to the reaper, a lease later.
+const receiptDelay = 100 * time.Millisecond
+
+// Granted starts the hand-over of a batch.
+func (m *Manager) Granted(ctx context.Context, epoch uint64, batch throttle.Batch) {
+	m.handovers.Go(func() error {
+		m.Log.Trouble("cannot hand over a batch", m.handOver(ctx, epoch, batch))
+		return nil
+	})
+}
+
+// Wait returns when the hand-overs that were started have ended.
+func (m *Manager) Wait() { _ = m.handovers.Wait() } // they log their own errors
+
+// handOver checks a batch against its records and sends it to the worker.
+//
+// The lease is taken before the record is read, and a cancel writes the record
+// before it reads the leases, so one always sees the other. If this fails, the
+// worker's floor returns the batch.
+func (m *Manager) handOver(ctx context.Context, epoch uint64, batch throttle.Batch) error {
+	tickets, records, err := m.readGrants(ctx, batch.Grants)
+	if err != nil {
+		return err
+	}
+	runnable := make([]record.Selection, len(records))
+	var stale throttle.Step
+	count := 0
+	statuses := m.Events.NewBatch()
+	for i, grant := range batch.Grants {
+		granted := record.Members(grant.Members)
+		runnable[i] = records[i].Select(granted & records[i].Pending(tickets[i]))
+		count += runnable[i].Members.Len()
+		if rest := granted &^ runnable[i].Members; rest != 0 {
+			stale.Releases = append(stale.Releases, throttle.Release{
+				Session: batch.Session, Ticket: grant.Ticket, Stamp: batch.Stamp, Members: throttle.Members(rest),
+			})
+		}
+		statuses.Announce(ctx, runnable[i], lease.RunningIn(lease.AttemptOf(batch.Worker, batch.Stamp)))
+	}
+	if len(stale.Releases) > 0 {
+		m.Dispatcher.Defer(stale, 0)
+	}
+	statuses.Flush() // before the batch, so that "running" cannot overtake the outcome
+
+	delivery := delivery{Manager: m, session: batch.Session, push: protocol.Push{
+		Epoch: epoch, Stamp: int64(batch.Stamp), Tasks: make([]protocol.Task, 0, count),
+	}}
+	for i, s := range runnable {
+		err = errors.Join(err, m.Store.Visit(ctx, s.Record, s.Members, record.ArgsPart, func(r *record.Record, index int) {
+			delivery.add(ctx, r, lease.On(r, batch.Grants[i].Ticket, index, batch.Stamp))
+		}))
+	}
+	delivery.send()
+	if len(delivery.failures) > 0 {
+		select {
+		case m.undeliverable <- undeliverable{batch.Session, delivery.failures}: // storing them here could wait for a hand-over
+		default:
+		}
+	}
+	return errors.Join(err, delivery.err)
+}
+
+// readGrants returns the record of each grant, or nil where there is none. The
+// cache may say that tasks should run, but only JetStream that they should not.
+func (m *Manager) readGrants(ctx context.Context, grants []throttle.Grant) ([]record.Ticket, []*record.Record, error) {
+	tickets := make([]record.Ticket, len(grants))
+	names := make([]record.Name, len(grants))
+	for i, grant := range grants {
+		var ok bool
+		if tickets[i], ok = record.ParseTicket(grant.Ticket); !ok {
+			return nil, nil, fmt.Errorf("the throttle granted the ill-formed ticket %q", grant.Ticket)
+		}
+		names[i] = tickets[i].Name
+	}
+	records, err := m.Store.ReadCached(ctx, names, func(i int, r *record.Record, cached bool) bool {
+		return !(cached && grants[i].Recheck) && record.Members(grants[i].Members)&^r.Pending(tickets[i]) == 0
+	})
+	return tickets, records, err
+}
+
+// partSuffix ends the receipt subject of a message that is not the whole batch.
+const partSuffix = "-part"
+
+// noteReceipt takes a worker's answer to a batch, or the server's word that
+// nobody listened.
+func (m *Manager) noteReceipt(msg *nats.Msg) {
+	session, stampText, _ := strings.Cut(strings.TrimPrefix(msg.Subject, m.Endpoint.OwnSubject("receipt.")), ".")
+	stampText, part := strings.CutSuffix(stampText, partSuffix)
+	stamp, err := strconv.ParseUint(stampText, 36, 52)
+	batch := []throttle.BatchID{{Session: session, Stamp: throttle.Stamp(stamp)}}
+	switch {
+	case err != nil:
+	case msg.Header.Get("Status") != "503":
+		m.Dispatcher.Defer(throttle.Step{Receipts: batch}, receiptDelay)
+	case !part: // another part may have arrived
+		m.Dispatcher.Defer(throttle.Step{Bounces: batch}, 0)
+	}
+}

@@ -1,0 +1,88 @@
+package sweep
+
+import (
+	"context"
+
+	"github.com/taskweir/taskweir/coordinator/internal/dispatch"
+	"github.com/taskweir/taskweir/coordinator/internal/retention"
+	"github.com/taskweir/taskweir/coordinator/internal/throttle"
+	"github.com/taskweir/taskweir/internal/record"
+)
+
+// A chunk is what the sweep gets through in one step of the throttle.
+type chunk struct {
+	throttle.Sweep
+	runs []retention.Run
+	// records are those that nobody has vouched for.
+	records []*record.Record
+}
+
+// maxChunkReads bounds the scans of one leg, and its records but for the last scan's.
+const maxChunkReads = 100
+
+// walk extends a leg over vouchers, and reads the gaps between them. It returns
+// the vouchers that lie further on.
+func (sw *Sweeper) walk(ctx context.Context, c *chunk, last uint64, ranges []processedRange) ([]processedRange, error) {
+	readTo := c.From // a voucher that starts earlier would count tasks twice
+	for reads := 0; c.To < last && reads+len(c.records) < maxChunkReads; {
+		gapEnd := last
+		if len(ranges) > 0 {
+			switch v := ranges[0]; {
+			case v.Epoch != c.Epoch || v.To <= c.To || v.From < readTo && v.Completed+v.Failed > 0:
+				ranges = ranges[1:]
+				continue
+			case v.From <= c.To:
+				c.To, c.runs, ranges = v.To, append(c.runs, v.Run), ranges[1:]
+				continue
+			default:
+				if !fragmented(ranges, c.To) {
+					gapEnd = min(v.From, last)
+				}
+			}
+		}
+		segment, err := sw.Store.ScanUpTo(ctx, c.To, gapEnd)
+		if err != nil || segment.To == c.To {
+			return ranges, err
+		}
+		for _, r := range segment.Records {
+			c.records, c.runs = append(c.records, r.Record), append(c.runs, retention.RunOf(r.Record, r.At))
+		}
+		c.To, readTo, reads = segment.To, segment.To, reads+1
+	}
+	return ranges, nil
+}
+
+// fragmented reports whether the revisions after from have so many gaps between their
+// vouchers that one scan of them all is quicker than one for each gap.
+func fragmented(ranges []processedRange, from uint64) bool {
+	const span, manyGaps = 1000, 64
+	gaps, to := 0, from
+	for _, v := range ranges {
+		if v.From > from+span || gaps == manyGaps {
+			break
+		}
+		if v.From > to {
+			gaps++
+		}
+		to = max(to, v.To)
+	}
+	return gaps == manyGaps
+}
+
+// sweepChunk raises the mark in the same step as it makes the offers, so that a
+// late offer by the writer cannot bring back a ticket that has run since.
+func (sw *Sweeper) sweepChunk(ctx context.Context, c *chunk, sweptBefore uint64) (throttle.Result, error) {
+	step := throttle.Step{Sweep: &c.Sweep}
+	follow := sw.Tasks.NewFollowUp()
+	for _, r := range c.records {
+		dispatch.AddOffers(&step, r.Select(r.All()), true)
+		if r.Revision > sweptBefore { // of the others, a rebuilt throttle needs only the tickets
+			dispatch.AddDrops(&step, r.ObsoleteTickets())
+			follow.AddLinks(r.Select(r.All()))
+		}
+	}
+	if err := follow.Finish(ctx); err != nil {
+		return throttle.Result{}, err
+	}
+	return sw.Dispatcher.Step(ctx, step)
+}

@@ -1,0 +1,67 @@
+package sweep
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/transport"
+)
+
+// fullPause spaces the looks at storage that is full.
+const fullPause = time.Second
+
+// guardStorage closes the intake while storage is full, so that accepted tasks
+// have room to finish. It opens again with a tenth to spare.
+func (sw *Sweeper) guardStorage(ctx context.Context) error {
+	used, err := sw.Store.Bytes(ctx)
+	if err != nil {
+		return err
+	}
+	intake, err := sw.Store.IntakeState(ctx)
+	if err != nil {
+		return err
+	}
+	limit := sw.Storage.MaxBytes
+	open := used <= limit/10*9 || intake.Open && used <= limit
+	if !open {
+		sw.alarm.Within(fullPause)
+		if sw.refusals == nil {
+			if sw.refusals, err = sw.Endpoint.Conn.QueueSubscribe(sw.Endpoint.Namespace.Submit(), transport.QueueGroup, sw.refuseSubmission); err != nil {
+				return err
+			}
+		}
+	}
+	if open != intake.Open {
+		if err := sw.Store.SetIntakeOpen(ctx, open); err != nil {
+			return err
+		}
+		if open {
+			sw.Log.Info("storage has room again", "bytes", used, "limit", limit)
+		} else {
+			sw.Log.Error("storage is full, so new tasks are refused", "bytes", used, "limit", limit)
+		}
+	}
+	if open && sw.refusals != nil {
+		err, sw.refusals = sw.refusals.Unsubscribe(), nil
+	}
+	return err
+}
+
+// refuseSubmission answers a publish in JetStream's place, and in its words.
+func (sw *Sweeper) refuseSubmission(msg *nats.Msg) {
+	if sw.Endpoint.CheckAnswerTo(msg.Reply) != nil && !strings.HasPrefix(msg.Reply, store.InboxPrefix(sw.Endpoint.Namespace)) { // as for a run request
+		return
+	}
+	// If the intake is open, as it may be by now, JetStream answers itself.
+	if intake, err := sw.Store.IntakeState(context.Background()); err != nil || intake.Open {
+		return
+	}
+	transport.Respond(sw.Endpoint, msg.Reply, store.NoStorage(fmt.Sprintf(
+		"storage is full: it is limited to %d bytes; let tasks finish, keep fewer finished ones, or raise the limit", sw.Storage.MaxBytes,
+	)), nil)
+}

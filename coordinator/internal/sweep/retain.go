@@ -1,0 +1,86 @@
+package sweep
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/retention"
+	"github.com/taskweir/taskweir/internal/record"
+)
+
+const (
+	ledgerKey = "ledger"
+	// retainFor is how long the removals of one class may hold up the next sweep.
+	retainFor = time.Second
+)
+
+// countFinished comes before the mark is raised, so that no record is missed.
+func (sw *Sweeper) countFinished(ctx context.Context, ledger *store.Document[retention.Ledger], runs []retention.Run) error {
+	changed := false
+	for _, run := range runs {
+		changed = ledger.Value.Count(sw.Storage, run) || changed
+	}
+	if !changed {
+		return nil
+	}
+	return sw.ledgers.Put(ctx, ledger)
+}
+
+// retain removes the finished tasks that are too old or too many. It takes none
+// beyond swept, as their groups may not have heard of them.
+func (sw *Sweeper) retain(ctx context.Context, ledger *store.Document[retention.Ledger], swept uint64) (err error) {
+	for _, class := range ledger.Value.Classes(sw.Storage) {
+		for start, done := time.Now(), false; !done && class.Overdue(sw.Store.Now()); {
+			if time.Since(start) > retainFor {
+				sw.alarm.Within(0)
+				break
+			}
+			if done, err = sw.evict(ctx, class, swept); err != nil {
+				return err
+			}
+			if err := sw.ledgers.Put(ctx, ledger); err != nil {
+				return err
+			}
+		}
+		if expiry := class.NextExpiry(); expiry != 0 {
+			sw.alarm.Within(max(expiry.UTC().Sub(sw.Store.Now().UTC()), sweepOnWrite))
+		}
+	}
+	return nil
+}
+
+// evict removes what has expired in the next segment of a class.
+func (sw *Sweeper) evict(ctx context.Context, class retention.Class, swept uint64) (done bool, err error) {
+	first, _, err := sw.Store.Revisions(ctx)
+	if err != nil {
+		return false, err
+	}
+	intake, err := sw.Store.IntakeState(ctx)
+	if err != nil {
+		return false, err
+	}
+	segment, err := sw.Store.Scan(ctx, class.Cursor)
+	if err != nil {
+		return false, err
+	}
+	// Without its record, a submission that is delivered again would run again.
+	if i := slices.IndexFunc(segment.Records, func(r store.Stored) bool { return r.Origin.Message > intake.Done }); i >= 0 {
+		swept = min(swept, segment.Records[i].Revision-1)
+		sw.alarm.Within(sweepOnWrite)
+	}
+	expired, done := class.Expire(segment, swept, sw.Store.Now())
+	// They are alone if the stream starts within the segment, and the segment with them.
+	n := len(expired)
+	alone := n > 0 && first > segment.From && segment.Records[n-1].Record == expired[n-1]
+	var others []*record.Record
+	for _, r := range expired {
+		if r.Kind != record.Graph {
+			others = append(others, r)
+		} else if _, err := sw.Tasks.EvictGraph(ctx, r); err != nil {
+			return false, err
+		}
+	}
+	return done, sw.Store.Evict(ctx, others, alone)
+}

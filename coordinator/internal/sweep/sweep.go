@@ -1,0 +1,166 @@
+// Package sweep reads the records behind the writers. It repairs what a crash left
+// half done, refills a rebuilt throttle, removes finished tasks when retention says so,
+// and closes the intake while storage is full.
+package sweep
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/taskweir/taskweir/broker"
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/dispatch"
+	"github.com/taskweir/taskweir/coordinator/internal/retention"
+	"github.com/taskweir/taskweir/coordinator/internal/tasks"
+	"github.com/taskweir/taskweir/coordinator/internal/throttle"
+	"github.com/taskweir/taskweir/coordinator/internal/transport"
+	"github.com/taskweir/taskweir/internal/loop"
+)
+
+// Only writes and heartbeats call for a sweep, so an unused system has none.
+const (
+	sweepOnWrite = 500 * time.Millisecond
+	// sweepOnHeartbeat covers the writes of a replica that died before its sweep.
+	sweepOnHeartbeat = 3 * time.Second
+)
+
+const sweepLock = "sweep"
+
+// A Sweeper is one replica's sweep. Only one replica sweeps at a time.
+type Sweeper struct {
+	Store      *store.Store
+	Dispatcher *dispatch.Dispatcher
+	Tasks      *tasks.Writer
+	Endpoint   *transport.Endpoint
+	Log        *loop.Logger
+	Storage    broker.Config
+
+	alarm    loop.Alarm
+	ranges   ranges
+	ledgers  store.Collection[retention.Ledger]
+	refusals *nats.Subscription // set while storage is full
+}
+
+// Subscribe starts the exchange of processed ranges with the other replicas.
+func (sw *Sweeper) Subscribe() error {
+	sw.ledgers = store.NewCollection[retention.Ledger](sw.Store, "retention")
+	e := sw.Endpoint
+	return errors.Join(e.Listen(e.ReplicaSubject("all", "sweep"), sw.sendProcessed), e.Listen(e.OwnSubject("vouchers"), sw.receiveProcessed))
+}
+
+// Wake has a sweep start now.
+func (sw *Sweeper) Wake() { sw.alarm.Within(0) }
+
+// Written has a sweep follow a write.
+func (sw *Sweeper) Written() { sw.alarm.Within(sweepOnWrite) }
+
+// Heartbeat has a sweep follow a worker's heartbeat.
+func (sw *Sweeper) Heartbeat() { sw.alarm.Within(sweepOnHeartbeat) }
+
+// Run reads the records stream behind the writers, and repeats what should
+// follow from each record. That mends a crash between any two writes, refills a
+// rebuilt throttle, and counts finished tasks for retention.
+func (sw *Sweeper) Run(ctx context.Context) {
+	defer func() { _ = sw.refusals.Unsubscribe() }() // it fails only if there is none
+	for sw.alarm.Wait(ctx) {
+		err := errors.Join(sw.sweep(ctx), sw.guardStorage(ctx))
+		if err != nil {
+			sw.alarm.Within(sweepOnWrite)
+		}
+		if !errors.Is(err, dispatch.ErrUnavailable) {
+			sw.Log.Trouble("cannot sweep the records", err)
+		}
+	}
+}
+
+func (sw *Sweeper) sweep(ctx context.Context) error {
+	if mine, err := sw.Dispatcher.TryLock(ctx, sweepLock); !mine {
+		sw.alarm.Within(sweepOnWrite) // the other may have read past these writes too early
+		return err
+	}
+	defer sw.Dispatcher.Unlock(ctx, sweepLock)
+	start, err := sw.Dispatcher.Step(ctx, throttle.Step{})
+	if err != nil {
+		return err
+	}
+	_, last, err := sw.Store.Revisions(ctx)
+	if err != nil {
+		return err
+	}
+	if last < start.Watermark { // new records would be taken for swept
+		sw.Dispatcher.EndEpoch(start.Epoch, fmt.Errorf("JetStream has lost the revisions from %d to %d", last+1, start.Watermark))
+		return nil
+	}
+	ledger, err := sw.ledgers.Get(ctx, ledgerKey)
+	if err != nil {
+		return err
+	}
+	ledger.Value.Rewind(last)
+	watermark, err := sw.sweepUpTo(ctx, last, start, &ledger)
+	if err != nil {
+		return err
+	}
+	return sw.retain(ctx, &ledger, watermark)
+}
+
+// sweepUpTo moves the mark towards the revision last, and returns where it is.
+func (sw *Sweeper) sweepUpTo(ctx context.Context, last uint64, at throttle.Result, ledger *store.Document[retention.Ledger]) (watermark uint64, err error) {
+	if at.Watermark == last {
+		return last, nil
+	}
+	var unused []processedRange
+	if at.Watermark > 0 { // a rebuild should not wait, and has none
+		unused = sw.gatherProcessed(ctx)
+		defer func() { sw.ranges.add(unused) }()
+	} else if err := sw.offerNewest(ctx, last); err != nil {
+		return 0, err
+	}
+	for at.Watermark < last {
+		c := chunk{Sweep: throttle.Sweep{Epoch: at.Epoch, From: at.Watermark, To: at.Watermark}}
+		if unused, err = sw.walk(ctx, &c, last, unused); err != nil || c.To == c.From {
+			return at.Watermark, err
+		}
+		ledger.Value.Swept = max(ledger.Value.Swept, c.From) // stored with the next count
+		if err := sw.countFinished(ctx, ledger, c.runs); err != nil {
+			return 0, err
+		}
+		if at, err = sw.sweepChunk(ctx, &c, ledger.Value.Swept); err != nil {
+			return 0, err
+		}
+		if stillMine, err := sw.Dispatcher.TryLock(ctx, sweepLock); !stillMine {
+			return at.Watermark, err
+		}
+	}
+	return at.Watermark, nil
+}
+
+// newestRevisions is how far back most unfinished tasks lie, unless there is a backlog.
+const newestRevisions = 20_000
+
+// offerNewest gives a rebuilt throttle the tasks at the end of a long stream, which
+// would otherwise wait while the sweep reads all that have finished.
+func (sw *Sweeper) offerNewest(ctx context.Context, last uint64) error {
+	first, _, err := sw.Store.Revisions(ctx)
+	if err != nil || last < first+2*newestRevisions {
+		return err
+	}
+	for after := last - newestRevisions; after < last; {
+		segment, err := sw.Store.ScanUpTo(ctx, after, last)
+		if err != nil || segment.To == after {
+			return err
+		}
+		var step throttle.Step
+		for _, r := range segment.Records {
+			dispatch.AddOffers(&step, r.Record.Select(r.All()), true)
+		}
+		if _, err := sw.Dispatcher.Step(ctx, step); err != nil {
+			return err
+		}
+		after = segment.To
+	}
+	return nil
+}

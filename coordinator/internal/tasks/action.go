@@ -1,0 +1,73 @@
+package tasks
+
+import (
+	"context"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/lookup"
+	"github.com/taskweir/taskweir/internal/record"
+)
+
+// An action changes those of the tasks that it applies to.
+type action func(context.Context, []record.Selection) ([]store.Change, error)
+
+// actOn applies act to a task, or to the members of a group or graph. It returns the
+// task as it was written, or zero if there is no single record that shows the outcome.
+func (wr *Writer) actOn(ctx context.Context, t record.Ref, inOrder lookup.Direction, act action) (written record.Ref, err error) {
+	if !t.Record.HasTasks() {
+		return written, wr.actOnMembers(ctx, t.Record, inOrder, act)
+	}
+	changes, err := act(ctx, []record.Selection{t.Selection()})
+	if err == nil && changes[0].Written() {
+		written = changes[0].After.Ref(t.Index)
+	}
+	return written, err
+}
+
+func (wr *Writer) actOnMembers(ctx context.Context, owner *record.Record, inOrder lookup.Direction, act action) error {
+	visit := func(records []*record.Record) error {
+		members := make([]record.Selection, len(records))
+		for i, r := range records {
+			members[i] = r.Select(r.All())
+		}
+		_, err := act(ctx, members)
+		return err
+	}
+	if owner.Collects() {
+		return wr.Lookup.VisitNodes(ctx, owner, inOrder, func(nodes []*record.Record) error {
+			if err := visit(nodes); err != nil {
+				return err
+			}
+			return wr.repeatUpdates(ctx, nodes)
+		})
+	}
+	for _, names := range lookup.PageNames(owner) {
+		pages, err := wr.Lookup.ReadPages(ctx, owner, names)
+		if err == nil {
+			err = visit(pages)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// changeSelected calls edit with a clone of each record, and those of its
+// selected tasks that pick returns, if there are any.
+func (wr *Writer) changeSelected(ctx context.Context, purpose store.Purpose, tasks []record.Selection,
+	pick func(*record.Record) record.Members, edit func(*record.Record, record.Members),
+) ([]store.Change, error) {
+	names := make([]record.Name, len(tasks))
+	for i, s := range tasks {
+		names[i] = s.Record.Name()
+	}
+	return wr.UpdateAndFollowUp(ctx, purpose, names, func(i int, current *record.Record) *record.Record {
+		if current == nil || current.Origin != tasks[i].Record.Origin || pick(current)&tasks[i].Members == 0 {
+			return nil
+		}
+		next := current.Clone()
+		edit(next, pick(current)&tasks[i].Members)
+		return next
+	})
+}

@@ -1,0 +1,107 @@
+package tasks
+
+import (
+	"cmp"
+	"context"
+	"strconv"
+
+	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/coordinator/internal/transport"
+	"github.com/taskweir/taskweir/internal/field"
+	"github.com/taskweir/taskweir/internal/record"
+	"github.com/taskweir/taskweir/schema"
+)
+
+const maxTokenBytes = 200
+
+// Resume wakes a paused flow, or leaves the request for its next pause. Any
+// unfinished task takes one, as only its first step shows that it is a flow.
+func (wr *Writer) Resume(ctx context.Context, request schema.ResumeRequest) error {
+	switch {
+	case len(request.Args) > schema.MaxResumeBytes:
+		return schema.Errorf(schema.CodeTooLarge, `field "args" has %d bytes, and the limit is %d`, len(request.Args), schema.MaxResumeBytes)
+	case len(request.Token) > maxTokenBytes:
+		return transport.Invalidf(`field "token" has %d bytes, and the limit is %d`, len(request.Token), maxTokenBytes)
+	}
+	if err := field.CheckDepth(request.Args); err != nil {
+		return transport.Invalidf(`field "args" %v`, err)
+	}
+	found, err := wr.Lookup.Find(ctx, request.ID)
+	if err != nil {
+		return err
+	}
+	var refusal error
+	_, err = wr.UpdateAndFollowUp(ctx, store.Advance, []record.Name{found.Record.Name()}, func(_ int, current *record.Record) (next *record.Record) {
+		next, refusal = resumed(current, found.Index, request, wr.Store.Now())
+		return next
+	})
+	return cmp.Or(err, refusal)
+}
+
+// resumed returns what a record becomes by a resume request, or nil.
+func resumed(r *record.Record, index int, request schema.ResumeRequest, now record.Time) (*record.Record, error) {
+	switch {
+	case !r.Holds(index) || r.Tasks[index].Flow.Knows(request.Token):
+		return nil, nil
+	case !r.HasTasks():
+		return nil, transport.Invalidf("%q is a group or a graph, not a flow", request.ID)
+	case r.Tasks[index].State.Final():
+		return nil, transport.Invalidf("%q cannot be resumed: its state is %s", request.ID, r.State(index, now, record.Attempt{}))
+	}
+	if next := r.Clone(); next.Resume(index, request, now) {
+		return next, nil
+	}
+	return nil, transport.Invalidf("%q is not paused, and has as many resume requests waiting as it can keep", request.ID)
+}
+
+// A flow's next step brings its transitions to the tracker. When no step is about
+// to run, a courier does: an ordinary task with the transitions as its args. Each
+// starts at the first that is not known to have arrived, so the tracker never gets
+// one before those that precede it.
+
+// trackerAttempts outlasts a tracker that is away for a year.
+const trackerAttempts = 10_000
+
+// makeTrackerTasks makes a courier for each of the flows that needs one.
+func (wr *Writer) makeTrackerTasks(ctx context.Context, flows []record.Ref) error {
+	var trackers []*record.Record
+	var names []record.Name
+	bytes := 0
+	flush := func() error {
+		_, err := wr.UpdateAndFollowUp(ctx, store.Create, names, func(i int, current *record.Record) *record.Record {
+			if !current.Predates(trackers[i].Origin) {
+				return nil
+			}
+			return trackers[i].Clone()
+		})
+		trackers, names, bytes = nil, nil, 0
+		return err
+	}
+	for _, t := range flows {
+		task := t.Task()
+		if len(task.Flow.Untracked()) == 0 || task.State == record.Pending && task.Due == 0 {
+			continue
+		}
+		args, err := wr.Lookup.Untracked(ctx, task.Flow, schema.MaxValueBytes)
+		if err != nil {
+			return err
+		}
+		tracker := record.New(&schema.Submission{
+			ID:   schema.NodeID(t.Record.TaskID(t.Index), "track-"+strconv.Itoa(task.Flow.Count)),
+			Type: task.Flow.Tracker, Args: args, Priority: &t.Record.Spec.Priority, MaxAttempts: trackerAttempts,
+			Traceparent: t.Record.Spec.Traceparent,
+		}, wr.arrivalFrom(t.Record))
+		trackers, names, bytes = append(trackers, tracker), append(names, tracker.Name()), bytes+len(args)
+		if bytes > schema.MaxValueBytes {
+			if err := flush(); err != nil {
+				return err
+			}
+		}
+	}
+	return flush()
+}
+
+// arrivalFrom returns the arrival of what a flow makes, which takes its place in the order.
+func (wr *Writer) arrivalFrom(flow *record.Record) record.Arrival {
+	return record.Arrival{Origin: flow.Origin, Order: flow.Order, At: wr.Store.Now()}
+}

@@ -1,0 +1,76 @@
+package transport
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/taskweir/taskweir/internal/codec"
+	"github.com/taskweir/taskweir/internal/field"
+	"github.com/taskweir/taskweir/internal/protocol"
+	"github.com/taskweir/taskweir/schema"
+)
+
+// importedReplyPrefix starts the reply subject of a request from another account.
+// NATS makes it up, and takes the answer to the sender's account alone.
+const importedReplyPrefix = "_R_."
+
+// A ReplyPolicy lists what a reply subject may start with. It keeps clients from
+// making a coordinator publish where they may not.
+type ReplyPolicy []string
+
+// CheckReplyTo checks a subject that a client wants events on.
+func (p ReplyPolicy) CheckReplyTo(subject string) error {
+	if !slices.ContainsFunc(p, func(prefix string) bool { return strings.HasPrefix(subject, prefix) }) {
+		return fmt.Errorf("%.256q does not start with %s", subject, strings.Join(p, " or "))
+	}
+	return field.CheckSubject(subject)
+}
+
+// CheckAnswerTo checks the reply subject of a request.
+func (p ReplyPolicy) CheckAnswerTo(subject string) error {
+	if strings.HasPrefix(subject, importedReplyPrefix) {
+		return field.CheckSubject(subject)
+	}
+	return p.CheckReplyTo(subject)
+}
+
+// Respond publishes reply on subject or, if there is one, the error.
+func Respond[Reply any](e *Endpoint, subject string, reply Reply, err error) {
+	if subject == "" {
+		return
+	}
+	var body []byte
+	if err == nil {
+		body, err = codec.Marshal(reply)
+	}
+	if len(body) > protocol.MaxMessageBytes {
+		err = schema.Errorf(schema.CodeTooLarge, "the answer has %d bytes, and a message holds %d", len(body), protocol.MaxMessageBytes)
+	}
+	if err != nil {
+		body, _ = codec.Marshal(schema.ErrorReply{Error: Coded(err)}) // it holds only text
+	}
+	e.Log.Trouble("cannot answer a request", e.Conn.Publish(subject, body))
+}
+
+// Refuse answers a request with an error.
+func (e *Endpoint) Refuse(msg *nats.Msg, err error) { Respond(e, msg.Reply, struct{}{}, err) }
+
+// Coded returns err as clients see it. An error without a code counts as an outage.
+func Coded(err error) *schema.Error {
+	if known, ok := errors.AsType[*schema.Error](err); ok {
+		return known
+	}
+	return schema.Errorf(schema.CodeUnavailable, "%v", err)
+}
+
+// Invalid blames err on the request.
+func Invalid(err error) error { return Invalidf("%v", err) }
+
+// Invalidf returns an error that blames the request.
+func Invalidf(format string, args ...any) error {
+	return schema.Errorf(schema.CodeInvalidRequest, format, args...)
+}
