@@ -123,7 +123,7 @@ func TestScheduleLeftByADeadReplicaIsFoundOnAHeartbeat(t *testing.T) {
 
 	timing := timetable.Timing{Cron: "@yearly"}
 	year := func(n int) time.Time { return time.Date(time.Now().UTC().Year()+n, 1, 1, 0, 0, 0, 0, time.UTC) }
-	r.plantSchedule(c, "unpaid", timetable.Entry{Timing: timing, Next: year(1), Last: year(0), Owed: []time.Time{year(0)}})
+	r.plantSchedule(c, "unpaid", timetable.Entry{Timing: timing, Next: year(1), Last: year(0), Pending: []time.Time{year(0)}})
 	r.plantSchedule(c, "latest", timetable.Entry{Timing: timing, Next: year(-2)})
 	r.plantSchedule(c, "all", timetable.Entry{Timing: timing, Next: year(-2), Missed: schema.MissedAll})
 	worker.Handle(r.worker(), scheduled, func(_ context.Context, n int) (int, error) { return n, nil })
@@ -131,7 +131,7 @@ func TestScheduleLeftByADeadReplicaIsFoundOnAHeartbeat(t *testing.T) {
 		if got := r.awaitTicks(name, len(want)); !slices.Equal(got, want) {
 			t.Errorf("%s has tasks for %v, want %v", name, got, want)
 		}
-		testbed.Eventually(t, "the debt to be settled", func() bool { return len(r.storedSchedule(c, name).Value.Owed) == 0 })
+		testbed.Eventually(t, "the debt to be settled", func() bool { return len(r.storedSchedule(c, name).Value.Pending) == 0 })
 	}
 
 	// The other way to die is between submitting and settling.
@@ -140,8 +140,8 @@ func TestScheduleLeftByADeadReplicaIsFoundOnAHeartbeat(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r.plantSchedule(c, "paid", timetable.Entry{Timing: timing, Next: year(1), Last: year(0), Owed: []time.Time{year(0)}})
-	testbed.Eventually(t, "the debt to be settled", func() bool { return len(r.storedSchedule(c, "paid").Value.Owed) == 0 })
+	r.plantSchedule(c, "paid", timetable.Entry{Timing: timing, Next: year(1), Last: year(0), Pending: []time.Time{year(0)}})
+	testbed.Eventually(t, "the debt to be settled", func() bool { return len(r.storedSchedule(c, "paid").Value.Pending) == 0 })
 	if got, err := future.Wait(r.context()); err != nil || got != 8 || len(r.awaitTicks("paid", 1)) != 1 {
 		t.Errorf("the task that was there already gave %d, %v", got, err)
 	}

@@ -67,8 +67,8 @@ func (p *Plan) ready(states []NodeState, i int) bool {
 	return !p.Nodes[i].Inner && !slices.ContainsFunc(p.Nodes[i].WaitsFor, func(other int) bool { return states[other].end() != completed })
 }
 
-// Lacking returns the paths of the nodes that node i waits for and that have not completed.
-func (p *Plan) Lacking(states []NodeState, i int) (paths []string) {
+// UnmetDependencies returns the paths of the nodes that node i waits for and that have not completed.
+func (p *Plan) UnmetDependencies(states []NodeState, i int) (paths []string) {
 	for _, other := range p.Nodes[i].WaitsFor {
 		if states[other].end() != completed {
 			paths = append(paths, p.Nodes[other].Path)

@@ -120,8 +120,8 @@ func tokenDigest(token string) uint64 {
 	return binary.BigEndian.Uint64(sum[:]) | 1
 }
 
-// Knows reports whether a resume request with the token has been applied.
-func (f *Flow) Knows(token string) bool {
+// HasResumeToken reports whether a resume request with the token has been applied.
+func (f *Flow) HasResumeToken(token string) bool {
 	return f != nil && token != "" && slices.Contains(f.Tokens, tokenDigest(token))
 }
 

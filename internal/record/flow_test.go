@@ -32,13 +32,13 @@ func TestEachPauseTakesTheOldestResume(t *testing.T) {
 		kept++
 	}
 	equal(t, "requests kept", kept, 16)
-	equal(t, "knows the refused token", r.Tasks[0].Flow.Knows("16"), false)
+	equal(t, "knows the refused token", r.Tasks[0].Flow.HasResumeToken("16"), false)
 	for n := range kept {
 		equal(t, "state", stateOf(pause(r, time.Hour)), schema.StateQueued)
 		equal(t, "input", string(r.Tasks[0].Flow.Input.Data), strconv.Itoa(n))
 	}
 	equal(t, "state", stateOf(pause(r, 0)), schema.StatePaused)
-	equal(t, "knows the first token", r.Tasks[0].Flow.Knows("0"), true)
+	equal(t, "knows the first token", r.Tasks[0].Flow.HasResumeToken("0"), true)
 }
 
 func TestARejectedResumeKeepsTheDeadline(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 // record called a pack. Each of their ids gets a small record, an alias, which
 // points to the pack and never changes. The alias is what detects a duplicate id.
 
-// Alike reports whether two valid submissions can share a pack.
-func Alike(a, b *schema.Submission) bool {
+// CanSharePack reports whether two valid submissions can share a pack.
+func CanSharePack(a, b *schema.Submission) bool {
 	return a.Each == nil && b.Each == nil && a.Graph == nil && b.Graph == nil && specOf(a) == specOf(b) && a.Delay == b.Delay && a.RunAt.Equal(b.RunAt)
 }
 

@@ -35,7 +35,7 @@ func (srv *Server) reasonWaiting(ctx context.Context, t record.Ref) *schema.Reas
 	if err != nil {
 		return nil
 	}
-	switch paths := g.Layout.Lacking(g.NodeStates, t.Record.Number); len(paths) {
+	switch paths := g.Layout.UnmetDependencies(g.NodeStates, t.Record.Number); len(paths) {
 	case 0:
 		return nil // it is being released
 	case 1:

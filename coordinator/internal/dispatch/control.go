@@ -16,15 +16,15 @@ import (
 
 const controlKey = "all"
 
-// control is the document by which the replicas of a namespace agree.
+// control is the stored document that all replicas of a namespace share.
 type control struct {
 	// Epoch rises each time the throttle is rebuilt.
 	Epoch uint64 `json:"epoch"`
-	// RebuildTo is the revision up to which the sweep must get before the rebuilt
-	// throttle knows every task.
+	// RebuildTo is the revision that the sweep must reach before the rebuilt throttle knows every
+	// task.
 	RebuildTo uint64 `json:"rebuild_to"`
 	limits.Settings
-	// Replicas lists the replicas that lived when the last one started, newest first.
+	// Replicas lists the replicas that were running when the last one started, newest first.
 	Replicas []string `json:"replicas"`
 }
 
@@ -48,9 +48,9 @@ func (d *Dispatcher) raiseEpoch(epoch uint64) {
 	}
 }
 
-// Enroll adds this replica and its limits to the control document, provided that
-// it shares its throttle with the others. Of two that start at once, the one
-// whose write comes second has seen the first.
+// Enroll adds this replica and its default limits to the control document. It fails if a running
+// replica uses another throttle. If two replicas start at once, the one that writes second has
+// seen the first, and checks it.
 func (d *Dispatcher) Enroll(ctx context.Context, defaults schema.LimitsRequest) error {
 	if err := d.endpoint.Listen(d.endpoint.OwnSubject("peer"), d.answerPeer); err != nil {
 		return err
@@ -76,8 +76,8 @@ func (d *Dispatcher) Enroll(ctx context.Context, defaults schema.LimitsRequest) 
 	return err
 }
 
-// yieldToNewest stops a replica that was cut off while another started with a
-// different throttle. The two would keep ending each other's epochs.
+// yieldToNewest returns an error if the newest replica uses another throttle. That can happen if it started
+// while this replica was cut off. Without the check, the two would keep ending each other's epochs.
 func (d *Dispatcher) yieldToNewest(ctx context.Context) error {
 	doc, err := d.readControl(ctx)
 	if replicas := doc.Value.Replicas; len(replicas) > 0 && replicas[0] != d.endpoint.ID && errors.Is(d.askPeer(ctx, replicas[0]), errOtherThrottle) {
@@ -91,7 +91,7 @@ var errOtherThrottle = errors.New("another coordinator is running and does not s
 
 const peerTimeout = 2 * time.Second
 
-// askPeer takes a lock in the throttle, and asks a replica whether it sees it.
+// askPeer checks that replica id shares this throttle: it takes a lock, and asks whether id sees that lock.
 func (d *Dispatcher) askPeer(ctx context.Context, id string) error {
 	ctx, cancel := context.WithTimeout(ctx, peerTimeout)
 	defer cancel()

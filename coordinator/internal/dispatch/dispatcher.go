@@ -1,6 +1,6 @@
-// Package dispatch is the only user of the throttle. It makes the steps, passes their
-// grants on, keeps the limits in force, and rebuilds the throttle in a new epoch when
-// Redis has lost its state.
+// Package dispatch is the only user of the throttle. It runs the throttle's steps, passes the
+// granted tasks on, and keeps the throttle's limits current. When Redis has lost its state, it
+// rebuilds the throttle in a new epoch.
 package dispatch
 
 import (
@@ -18,14 +18,14 @@ import (
 	"github.com/taskweir/taskweir/internal/loop"
 )
 
-// ErrUnavailable says that nothing can be granted or counted just now.
+// ErrUnavailable means that no task can be granted or counted at the moment.
 var ErrUnavailable = errors.New("the throttle cannot be reached, or is being rebuilt")
 
-// Workers is told what the steps of the throttle decide.
+// Workers receives the results of the throttle's steps.
 type Workers interface {
-	// Granted is given a batch to hand over.
+	// Granted receives a batch to deliver to a worker.
 	Granted(ctx context.Context, epoch uint64, batch throttle.Batch)
-	// Expired is given sessions whose leases have run out, until they are removed.
+	// Expired receives the sessions whose leases have run out. They are repeated until they are removed.
 	Expired(sessions []string)
 }
 
@@ -38,25 +38,25 @@ type Dispatcher struct {
 	endpoint *transport.Endpoint
 	log      *loop.Logger
 	shutdown loop.Shutdown
-	// timeout is short enough for workers to keep their leases when Redis hangs.
+	// timeout limits a throttle call. It is short enough that workers keep their leases when Redis hangs.
 	timeout time.Duration
 
 	workers  Workers
 	restored func()
 
-	// epoch is the highest that this replica has heard of.
+	// epoch is the highest epoch that this replica has seen.
 	epoch atomic.Uint64
-	// unavailable says that the throttle is away or stale, so steps fail at once.
+	// unavailable is true while the throttle is unreachable or stale. Steps then fail at once.
 	unavailable atomic.Bool
 	knownLimits atomic.Pointer[knownLimits]
 	deferred    deferred
-	// probes holds the channels on which the loop is to report how its next step went.
+	// probes holds a channel for each waiting Probe. Run sends it the result of the next step.
 	probes chan chan<- error
 
 	stepAlarm, restoreAlarm loop.Alarm
 }
 
-// New returns a dispatcher for workers whose leases last that long. Call Enroll and Start next.
+// New returns a Dispatcher. lease is how long a worker's lease lasts. Call Enroll and Start next.
 func New(t throttle.Throttle, s *store.Store, e *transport.Endpoint, lease time.Duration, shutdown loop.Shutdown) *Dispatcher {
 	return &Dispatcher{
 		throttle: t, store: s, controls: store.NewCollection[control](s, "control"), roster: roster.New(s),
@@ -65,8 +65,8 @@ func New(t throttle.Throttle, s *store.Store, e *transport.Endpoint, lease time.
 	}
 }
 
-// Start gets the throttle working. From now on workers is told of grants, and
-// restored is called whenever steps may have been lost, so that the sweep repeats them.
+// Start makes the throttle ready. From then on, grants go to workers. The dispatcher calls
+// restored whenever steps may have been lost, so that the sweep can repeat them.
 func (d *Dispatcher) Start(ctx context.Context, workers Workers, restored func()) error {
 	d.workers, d.restored = workers, restored
 	if err := d.restore(ctx); err != nil {
@@ -75,8 +75,8 @@ func (d *Dispatcher) Start(ctx context.Context, workers Workers, restored func()
 	return nil
 }
 
-// Run makes the steps that no request brings about: when a ticket comes due, a session
-// expires, changes were deferred, or a probe asks. It also restores a failed throttle.
+// Run runs the steps that no request causes: when a ticket becomes due, a session expires, changes
+// were deferred, or Probe is called. It also restores a failed throttle.
 func (d *Dispatcher) Run(ctx context.Context) {
 	var restoring sync.WaitGroup
 	defer restoring.Wait()
@@ -121,13 +121,13 @@ func (d *Dispatcher) Epoch() uint64 { return d.epoch.Load() }
 // Available reports whether the throttle is believed to work.
 func (d *Dispatcher) Available() bool { return !d.unavailable.Load() }
 
-// call uses the throttle, unless it is known to fail: waiting for it would
-// hold up outcomes and heartbeats, which can do without.
+// call calls the throttle, or fails at once if it is unavailable. Waiting would delay outcomes and
+// heartbeats, which work without the throttle.
 func call[T any](ctx context.Context, d *Dispatcher, use func(context.Context) (T, error)) (answer T, err error) {
 	if !d.Available() {
 		return answer, ErrUnavailable
 	}
-	// A step that was abandoned would lose its grants, so the caller cannot cancel it.
+	// The caller cannot cancel the call, because an abandoned step would lose its grants.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), d.timeout)
 	defer cancel()
 	if answer, err = use(ctx); err != nil {

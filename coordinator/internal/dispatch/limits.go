@@ -10,11 +10,11 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// limitsFreshFor is how long the limits that were last read count as current, where
-// the throttle does not judge.
+// limitsFreshFor is how long Limits uses its cached copy. That copy serves the checks outside the
+// throttle.
 const limitsFreshFor = 500 * time.Millisecond
 
-// knownLimits are the limits in force at a moment.
+// knownLimits is a cached copy of the limits, with the time when it was read.
 type knownLimits struct {
 	schema.Limits
 	revision uint64
@@ -36,14 +36,14 @@ func (d *Dispatcher) SetLimits(ctx context.Context, request schema.LimitsRequest
 	}
 	d.noteLimits(doc, time.Now())
 	if _, err := d.Step(ctx, throttle.Step{Limits: new(throttleLimits(doc))}); err != nil {
-		// Each heartbeat brings them too, through any replica that reaches the throttle.
+		// The next heartbeat also carries the limits, through any replica that can reach the throttle.
 		d.log.Trouble("cannot call the roll", d.endpoint.CallRoll())
 	}
 	return doc.Value.InForce(), nil
 }
 
-// noteLimits takes each reading of the control document, and so each heartbeat. It
-// works out the limits only for a new revision.
+// noteLimits caches the limits. It runs on every read of the control document, and so on every
+// heartbeat. That is why it computes the limits only for a new revision.
 func (d *Dispatcher) noteLimits(doc store.Document[control], at time.Time) {
 	for known := d.knownLimits.Load(); known == nil || known.revision <= doc.Revision; known = d.knownLimits.Load() {
 		next := &knownLimits{revision: doc.Revision, at: at}
@@ -58,7 +58,7 @@ func (d *Dispatcher) noteLimits(doc store.Document[control], at time.Time) {
 	}
 }
 
-// Limits returns the limits, as they were just now.
+// Limits returns the limits in force. They may be up to limitsFreshFor old.
 func (d *Dispatcher) Limits(ctx context.Context) (schema.Limits, error) {
 	if known := d.knownLimits.Load(); known != nil && time.Since(known.at) < limitsFreshFor {
 		return known.Limits, nil
@@ -72,8 +72,7 @@ func (d *Dispatcher) ReadLimits(ctx context.Context) (schema.Limits, error) {
 	return doc.Value.InForce(), err
 }
 
-// AddLimits has step bring the throttle the limits that are stored now, and returns
-// the epoch that is stored with them.
+// AddLimits reads the stored limits and adds them to step. It returns the stored epoch.
 func (d *Dispatcher) AddLimits(ctx context.Context, step *throttle.Step) (epoch uint64, err error) {
 	doc, err := d.readControl(ctx)
 	if err == nil {

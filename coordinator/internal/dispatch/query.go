@@ -11,7 +11,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// Holders asks the throttle who runs the selected tasks. While it is away, nobody seems to.
+// Holders returns the leases on the selected tasks. It finds none while the throttle is unavailable.
 func (d *Dispatcher) Holders(ctx context.Context, selections ...record.Selection) lease.Holders {
 	var tickets []record.Ticket
 	var texts []string
@@ -38,7 +38,7 @@ func (d *Dispatcher) Leases(ctx context.Context, session string) ([]throttle.Lea
 	return call(ctx, d, func(ctx context.Context) ([]throttle.Lease, error) { return d.throttle.Leases(ctx, session) })
 }
 
-// Explain tells what keeps the queued tasks of a ticket from running.
+// Explain returns the reason why the queued tasks of a ticket are not running.
 func (d *Dispatcher) Explain(ctx context.Context, ticket record.Ticket) schema.ReasonCode {
 	code, err := call(ctx, d, func(ctx context.Context) (schema.ReasonCode, error) { return d.throttle.Explain(ctx, ticket.String()) })
 	if err != nil {
@@ -55,7 +55,7 @@ func (d *Dispatcher) StatsSoFar(ctx context.Context) (throttle.Stats, error) {
 // statsTimeout is how long Stats waits for a rebuild.
 const statsTimeout = 2 * time.Second
 
-// Stats returns the throttle's counts, once it knows every task.
+// Stats returns the throttle's counts. During a rebuild, it waits until the throttle knows every task.
 func (d *Dispatcher) Stats(ctx context.Context) (stats throttle.Stats, err error) {
 	ctx, cancel := context.WithTimeout(ctx, statsTimeout)
 	defer cancel()
@@ -73,10 +73,10 @@ func (d *Dispatcher) Stats(ctx context.Context) (stats throttle.Stats, err error
 	return stats, err
 }
 
-// lockTTL is how long a replica that died keeps a lock from the others.
+// lockTTL is how long a lock stays taken after its replica has died.
 const lockTTL = 3 * time.Second
 
-// TryLock takes or keeps the named lock, which saves replicas from doing the same work.
+// TryLock takes or renews the named lock. Locks keep two replicas from doing the same work.
 func (d *Dispatcher) TryLock(ctx context.Context, name string) (bool, error) {
 	return call(ctx, d, func(ctx context.Context) (bool, error) { return d.lock(ctx, name, lockTTL) })
 }

@@ -12,13 +12,13 @@ import (
 )
 
 const (
-	// restorePause spaces the tries to reach a throttle that is away.
+	// restorePause is the time between tries to reach an unavailable throttle.
 	restorePause = 250 * time.Millisecond
-	// rebuildPause spaces the looks at a throttle that another replica rebuilds.
+	// rebuildPause is the time between checks while another replica rebuilds the throttle.
 	rebuildPause = 20 * time.Millisecond
 )
 
-// fail stops the use of a throttle that has failed, until it is restored.
+// fail marks the throttle as unavailable, and starts a restore.
 func (d *Dispatcher) fail(cause error) {
 	if !d.unavailable.Swap(true) {
 		d.log.Trouble("no task starts until the throttle is restored", cause)
@@ -26,7 +26,7 @@ func (d *Dispatcher) fail(cause error) {
 	d.restoreAlarm.Within(0)
 }
 
-// EndEpoch has the throttle rebuilt, because what it holds in that epoch is wrong.
+// EndEpoch starts a rebuild of the throttle. Call it when the throttle's state in that epoch is wrong.
 func (d *Dispatcher) EndEpoch(epoch uint64, cause error) {
 	d.raiseEpoch(epoch + 1)
 	d.fail(cause)
@@ -46,9 +46,8 @@ func (d *Dispatcher) runRestore(ctx context.Context) {
 	}
 }
 
-// restore gets the throttle working, by a rebuild if need be, and then makes up
-// for the steps that were lost: the workers state their leases again, and the
-// sweep repeats the offers.
+// restore makes the throttle work again, and rebuilds it if it is stale. Then it recovers the lost
+// steps: the workers report their leases again, and the sweep repeats the offers.
 func (d *Dispatcher) restore(ctx context.Context) error {
 	for {
 		err := d.sendLimits(ctx)
@@ -67,7 +66,7 @@ func (d *Dispatcher) restore(ctx context.Context) error {
 	return d.endpoint.CallRoll()
 }
 
-// sendLimits brings the throttle the current limits, whether or not it is unavailable.
+// sendLimits sends the current limits to the throttle, even if it is marked as unavailable.
 func (d *Dispatcher) sendLimits(ctx context.Context) error {
 	doc, err := d.readControl(ctx)
 	if err == nil {
@@ -76,8 +75,8 @@ func (d *Dispatcher) sendLimits(ctx context.Context) error {
 	return err
 }
 
-// rebuildIfFirst rebuilds a stale throttle, unless another replica is at it or
-// has done it. A second rebuild would be safe, but would start the wait anew.
+// rebuildIfFirst rebuilds a stale throttle, unless another replica is doing so or has done so. A
+// second rebuild would be safe, but would restart the wait for the workers.
 func (d *Dispatcher) rebuildIfFirst(ctx context.Context) error {
 	mine, err := d.lock(ctx, "rebuild", lockTTL)
 	if err != nil {
@@ -99,9 +98,9 @@ func (d *Dispatcher) rebuildIfFirst(ctx context.Context) error {
 
 // rebuild starts a new epoch with an empty throttle.
 //
-// It raises the epoch and then reads the roster, while a heartbeat writes the
-// roster and then reads the epoch. So every worker is either awaited, or told of
-// the new epoch before it starts a task.
+// A rebuild raises the epoch and then reads the roster. A heartbeat writes the roster and then
+// reads the epoch. So for every worker, either the rebuild waits for it, or the worker learns the
+// new epoch before it starts a task.
 func (d *Dispatcher) rebuild(ctx context.Context) error {
 	fence, err := d.store.Fence(ctx)
 	if err != nil {
@@ -125,7 +124,7 @@ func (d *Dispatcher) rebuild(ctx context.Context) error {
 	}
 	reset := throttle.Reset{Epoch: doc.Value.Epoch, Limits: throttleLimits(doc), StateLost: stateLost}
 	for _, s := range sessions {
-		// Those that have expired are listed too, so that the reaper removes them.
+		// Expired sessions are listed too, so that the reaper removes them.
 		if left := d.roster.LeaseLeft(s); !s.Value.Idle || left <= 0 {
 			reset.Awaited = append(reset.Awaited, throttle.Extension{Session: s.Key, For: max(left, 0)})
 		}
@@ -136,12 +135,12 @@ func (d *Dispatcher) rebuild(ctx context.Context) error {
 	if err := d.throttle.Reset(bounded, reset); err != nil {
 		return err
 	}
-	return d.forgetLeavers(ctx, reset.Awaited)
+	return d.removeLeftSessions(ctx, reset.Awaited)
 }
 
-// forgetLeavers stops the wait for sessions that left during the rebuild, when
-// the throttle could not be told.
-func (d *Dispatcher) forgetLeavers(ctx context.Context, awaited []throttle.Extension) error {
+// removeLeftSessions stops the throttle from waiting for sessions that left during the rebuild. The
+// throttle could not be told when they left.
+func (d *Dispatcher) removeLeftSessions(ctx context.Context, awaited []throttle.Extension) error {
 	sessions, err := d.roster.List(ctx)
 	if err != nil {
 		return err

@@ -23,11 +23,11 @@ type Publisher struct {
 	Log      *loop.Logger
 }
 
-// maxBatchBytes is how much a Batch gathers before it publishes unasked.
+// maxBatchBytes is the size at which a Batch flushes itself.
 const maxBatchBytes = 4 << 20
 
-// A Batch gathers statuses, so that each reply subject gets them in few
-// messages. Events are a courtesy: one that cannot be sent is only logged.
+// A Batch collects statuses, so that each reply subject gets them in few messages. Events are best
+// effort: a failure to send one is only logged.
 type Batch struct {
 	*Publisher
 	now record.Time
@@ -40,15 +40,15 @@ type Batch struct {
 // NewBatch returns an empty batch. Flush it when it is complete.
 func (p *Publisher) NewBatch() *Batch { return &Batch{Publisher: p, now: p.Store.Now()} }
 
-// Announce sends the statuses of tasks to those who watch them.
-func (b *Batch) Announce(ctx context.Context, s record.Selection, where lease.Attempts) {
+// Announce sends the statuses of the selected tasks to the watchers of their record.
+func (b *Batch) Announce(ctx context.Context, s record.Selection, attempts lease.Attempts) {
 	if s.Members != 0 {
-		b.Tell(ctx, s.Record.Watchers, s, where)
+		b.Tell(ctx, s.Record.Watchers, s, attempts)
 	}
 }
 
 // Tell sends the statuses of tasks to each of the watchers that wants them.
-func (b *Batch) Tell(ctx context.Context, watchers []record.Watcher, s record.Selection, where lease.Attempts) {
+func (b *Batch) Tell(ctx context.Context, watchers []record.Watcher, s record.Selection, attempts lease.Attempts) {
 	unfinished := s.Record.Unfinished()
 	wants := func(w record.Watcher) record.Members {
 		if w.Interest == record.AllEvents {
@@ -61,7 +61,7 @@ func (b *Batch) Tell(ctx context.Context, watchers []record.Watcher, s record.Se
 		wanted |= wants(w)
 	}
 	err := b.Store.Visit(ctx, s.Record, s.Members&wanted, record.StatusPart|record.ResultPart, func(r *record.Record, index int) {
-		status := r.Status(index, b.now, where(r, index))
+		status := r.Status(index, b.now, attempts(r, index))
 		if r.Collects() {
 			var err error
 			if status.Result, err = b.Lookup.GraphResult(ctx, r); err != nil {
@@ -85,7 +85,7 @@ func (b *Batch) Tell(ctx context.Context, watchers []record.Watcher, s record.Se
 	b.Log.Trouble("cannot send events", err)
 }
 
-// answer ends a run request.
+// answer sends the reply to a run request.
 func (b *Batch) answer(ctx context.Context, subject string, r *record.Record, status schema.Status) {
 	var err error
 	if r.Kind == record.Head {

@@ -11,8 +11,8 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// admit writes the record of each id, which decides among duplicates, and then
-// the packs, pages and nodes. Admitting a submission twice changes nothing.
+// admit stores submissions. It first writes the record of each id, which decides between duplicates.
+// Then it writes the packs, pages and nodes. Admitting a submission twice changes nothing.
 func (in *Intake) admit(ctx context.Context, chunk []admission) error {
 	if len(chunk) == 0 {
 		return nil
@@ -32,7 +32,7 @@ func (in *Intake) admit(ctx context.Context, chunk []admission) error {
 	for i := range chunk {
 		switch a := &chunk[i]; {
 		case a.refusal != nil && !a.made(a.stored.After) && a.ID != a.madeID:
-			// It must neither harm the task that has the id, nor go unreported.
+			// Another task has this id. Store the refusal under a generated id, so that it is reported and harms nothing.
 			again = append(again, *a)
 			again[len(again)-1].ID = a.madeID
 		case a.stored.After.Kind != record.Alias:
@@ -60,7 +60,7 @@ func (in *Intake) admit(ctx context.Context, chunk []admission) error {
 	return in.admit(ctx, append(again, successors...))
 }
 
-// claimIDs writes the record of each id, and notes in each admission what became of it.
+// claimIDs writes the record of each id, and saves the result in each admission's stored field.
 func (in *Intake) claimIDs(ctx context.Context, chunk []admission) error {
 	earliest, err := in.earlierSubmissions(ctx, chunk)
 	if err != nil {
@@ -85,8 +85,8 @@ func (in *Intake) claimIDs(ctx context.Context, chunk []admission) error {
 	return in.finishEarlier(ctx, earliest)
 }
 
-// admitContenders returns what the submissions of one id make of its record, or nil
-// if they change nothing. The first makes the record, and the others watch it.
+// admitContenders applies the submissions of one id to its record. The first submission creates
+// the record, and the others watch it. It returns nil if nothing changes.
 func admitContenders(current *record.Record, contenders []*admission) *record.Record {
 	r := current
 	if r == nil || r.Revision == contenders[0].replaces || r.Kind == record.Graph && !r.Holds(0) {
@@ -103,8 +103,8 @@ func admitContenders(current *record.Record, contenders []*admission) *record.Re
 	return r
 }
 
-// tellDuplicate sends a duplicate, or a redelivery, the statuses that were final
-// before it came. The submission that has just made the record has heard already.
+// tellDuplicate sends a duplicate or a redelivery the statuses that were final before it arrived.
+// It skips the submission that has just created the record, whose watchers were told already.
 func (a *admission) tellDuplicate(ctx context.Context, statuses *events.Batch, watchers []record.Watcher, change store.Change) {
 	if r := change.After; a.late(change) {
 		statuses.Tell(ctx, watchers, r.Select(r.All()&^r.Unfinished()), lease.NotRunning)

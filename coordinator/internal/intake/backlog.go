@@ -30,14 +30,14 @@ func (in *Intake) createAndFollowUp(ctx context.Context, names []record.Name, ed
 
 const backlogLock = "backlog"
 
-// A backlog counts the waiting tasks while some more are admitted. One replica at
-// a time does so. While the throttle cannot tell, all tasks are let in.
+// A backlog counts the waiting tasks while new ones are admitted. A lock lets only one replica do
+// this at a time. While the throttle is unavailable, all tasks are admitted.
 type backlog struct {
 	*Intake
 	limits map[string]schema.TypeLimits
-	// waiting is nil until a type with a limit comes up.
+	// waiting stays nil until a task of a type with a limit arrives.
 	waiting map[string]int
-	added   map[int]addition // by the place of the record in the update
+	added   map[int]addition // by the index of the record in the update
 }
 
 type addition struct {
@@ -45,8 +45,8 @@ type addition struct {
 	tasks int
 }
 
-// purpose has the records read first if any could meet a limit. A duplicate that
-// was taken for new would use up the room of a task that is.
+// purpose makes the update read the records first if a limit applies to any of them. Otherwise a
+// duplicate would count as new, and use up the room of a task that really is new.
 func (b *backlog) purpose(records int, edit store.Edit) store.Purpose {
 	if !b.anyLimit() {
 		return store.Create
@@ -73,9 +73,9 @@ func (b *backlog) covers(r *record.Record) bool {
 	return r != nil && r.Revision == 0 && r.LastGeneration != 0 && b.limits[r.Spec.Type].Backlog > 0
 }
 
-// screen fails the tasks of a new record for which there is no room.
+// screen fails the tasks of a new record that are over the limit.
 func (b *backlog) screen(ctx context.Context, place int, r *record.Record) {
-	if earlier, ok := b.added[place]; ok { // that write has lost
+	if earlier, ok := b.added[place]; ok { // the earlier write lost its compare-and-set
 		b.waiting[earlier.typ] -= earlier.tasks
 		delete(b.added, place)
 	}

@@ -23,10 +23,10 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// retryPause spaces the tries while JetStream fails.
+// retryPause is the time between tries while JetStream fails.
 const retryPause = 200 * time.Millisecond
 
-// An Intake is one replica's share of the admission of tasks.
+// An Intake admits the submissions that JetStream gives to one replica.
 type Intake struct {
 	Store      *store.Store
 	Dispatcher *dispatch.Dispatcher
@@ -43,7 +43,7 @@ type Intake struct {
 // records are stored; until then, any replica may be given it again.
 func (in *Intake) Run(ctx context.Context) error {
 	for ctx.Err() == nil {
-		in.view = intakeView{elsewhere: map[string][]uint64{}} // messages that it gave back may be elsewhere now
+		in.view = intakeView{elsewhere: map[string][]uint64{}} // other replicas may now have the messages that this one gave back
 		in.Log.Trouble("cannot read the intake", in.Store.ConsumeIntake(ctx, in.admitMessages))
 		loop.Sleep(ctx, retryPause)
 	}
@@ -54,7 +54,7 @@ func (in *Intake) Run(ctx context.Context) error {
 func (in *Intake) admitMessages(ctx context.Context, envelopes []store.Envelope) bool {
 	in.view.begin(envelopes)
 	for chunk := range in.chunks(envelopes...) {
-		// A chunk that is begun is finished, so that its tickets are offered.
+		// Shutdown does not interrupt a chunk, so that its tickets are still offered.
 		for ctx.Err() == nil {
 			err := in.admit(context.WithoutCancel(ctx), chunk)
 			if err == nil {

@@ -8,11 +8,11 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// Of two submissions with one id, the one that the intake stored first must win.
-// But it may be with a slower replica, or a dead one. So before a replica claims an
-// id that a client chose, it looks at the earlier messages that it was not given. If
-// one has that id, it claims the id in that one's name. A single replica is given
-// every message, and so reads nothing.
+// When two submissions have the same id, the one that the intake stored first must win. But a
+// slower or dead replica may hold that one. So before a replica claims an id that a client chose,
+// it reads the earlier messages that it was not given. If one of them has that id, the replica
+// claims the id for that earlier submission. A single replica is given every message, and so reads
+// nothing.
 
 // An intakeView is what a replica knows of the messages that are not acked. Only the
 // intake loop uses it.
@@ -47,8 +47,8 @@ func (v *intakeView) forgetUpTo(number uint64) {
 	}
 }
 
-// earlierSubmissions returns, for the ids of a chunk, the first submissions that are still in
-// the intake ahead of it.
+// earlierSubmissions returns, for each id in chunk, the first earlier submission of that id that
+// is still in the intake.
 func (in *Intake) earlierSubmissions(ctx context.Context, chunk []admission) (earliest []*admission, err error) {
 	if !slices.ContainsFunc(chunk, func(a admission) bool { return a.contested() }) {
 		return nil, nil
@@ -56,22 +56,22 @@ func (in *Intake) earlierSubmissions(ctx context.Context, chunk []admission) (ea
 	if err := in.lookElsewhere(ctx); err != nil || len(in.view.elsewhere) == 0 {
 		return nil, err
 	}
-	open := map[string]*admission{} // the first of each id here, until a forerunner is found
-	var suspects []uint64
+	open := map[string]*admission{} // the chunk's first submission of each id, until an earlier one is found
+	var candidates []uint64
 	for i := range chunk {
 		if a := &chunk[i]; a.contested() && open[a.ID] == nil && in.view.elsewhere[a.ID] != nil {
 			open[a.ID] = a
 			before, _ := slices.BinarySearch(in.view.elsewhere[a.ID], a.arrival.Origin.Message)
-			suspects = append(suspects, in.view.elsewhere[a.ID][:before]...)
+			candidates = append(candidates, in.view.elsewhere[a.ID][:before]...)
 		}
 	}
-	// They are read again, as the tasks of one that is acked may have been deleted since.
-	slices.Sort(suspects)
-	err = in.Store.ReadIntake(ctx, slices.Compact(suspects), func(e store.Envelope) (more bool) {
+	// Read the messages again: one may have been acked since, and its tasks deleted.
+	slices.Sort(candidates)
+	err = in.Store.ReadIntake(ctx, slices.Compact(candidates), func(e store.Envelope) (more bool) {
 		for earlier := range in.chunks(e) {
 			for _, a := range earlier {
 				if later := open[a.ID]; later != nil && e.Number < later.arrival.Origin.Message {
-					if later.replaces != 0 { // then it is the forerunner that inherits the id
+					if later.replaces != 0 { // the earlier submission replaces the stale alias instead
 						a.pack, a.replaces = 0, later.replaces
 					}
 					earliest = append(earliest, &a)
@@ -84,7 +84,7 @@ func (in *Intake) earlierSubmissions(ctx context.Context, chunk []admission) (ea
 	return earliest, err
 }
 
-// lookElsewhere extends the view to all messages before those that are being admitted.
+// lookElsewhere extends the view to every message before the ones that are being admitted.
 func (in *Intake) lookElsewhere(ctx context.Context) error {
 	v := &in.view
 	last := v.given[len(v.given)-1]
@@ -117,8 +117,8 @@ func (in *Intake) lookElsewhere(ctx context.Context) error {
 	return err
 }
 
-// finishEarlier makes the members of the groups and graphs whose ids were claimed
-// for them. Their own replica may have taken them for duplicates of a task that is now gone.
+// finishEarlier creates the members of the groups and graphs whose ids this replica claimed for earlier
+// submissions. Their own replica may have treated them as duplicates of a task that is now gone.
 func (in *Intake) finishEarlier(ctx context.Context, earliest []*admission) error {
 	var owners []admission
 	for _, a := range earliest {

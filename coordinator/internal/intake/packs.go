@@ -11,15 +11,15 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A pack is written again whenever one of its tasks ends, so it pays only for
-// many small ones.
+// A pack is written again whenever one of its tasks ends, so it is only worth it for many small
+// tasks.
 const (
 	minPack      = 16
 	maxPackBytes = 16 << 10
 )
 
-// inPacks yields the admissions of a message in runs: those that share a pack,
-// and all others. It must cut a redelivery at the same places.
+// inPacks splits the admissions of a message into runs. A run that is long enough shares a pack. A
+// redelivered message must be split at the same places.
 func inPacks(admissions iter.Seq[admission]) iter.Seq[[]admission] {
 	return func(yield func([]admission) bool) {
 		var run []admission
@@ -31,7 +31,7 @@ func inPacks(admissions iter.Seq[admission]) iter.Seq[[]admission] {
 			return len(run) == 0 || yield(run)
 		}
 		for a := range admissions {
-			if bytes += len(a.Args); len(run) == record.PageSize || len(run) > 0 && (bytes > maxPackBytes || !a.like(&run[0])) {
+			if bytes += len(a.Args); len(run) == record.PageSize || len(run) > 0 && (bytes > maxPackBytes || !a.canSharePack(&run[0])) {
 				if !flush() {
 					return
 				}
@@ -43,12 +43,12 @@ func inPacks(admissions iter.Seq[admission]) iter.Seq[[]admission] {
 	}
 }
 
-func (a *admission) like(b *admission) bool {
-	return a.refusal == nil && b.refusal == nil && record.Alike(&a.Submission, &b.Submission) && slices.Equal(a.watchers, b.watchers)
+func (a *admission) canSharePack(b *admission) bool {
+	return a.refusal == nil && b.refusal == nil && record.CanSharePack(&a.Submission, &b.Submission) && slices.Equal(a.watchers, b.watchers)
 }
 
-// admitPacks writes the packs of a chunk, whose aliases are stored. It returns
-// the submissions that won their ids only after their packs were written.
+// admitPacks writes the packs of a chunk. Their aliases must be stored already. It returns the
+// submissions that won their ids after their pack was written; these need records of their own.
 func (in *Intake) admitPacks(ctx context.Context, chunk []admission) (successors []admission, err error) {
 	var runs [][]admission
 	var packs []*record.Record
@@ -75,7 +75,7 @@ func (in *Intake) admitPacks(ctx context.Context, chunk []admission) (successors
 	return successors, err
 }
 
-// successor returns the submission as one that takes the place of its id's alias.
+// successor returns a copy of the submission that replaces the alias of its id with a record of its own.
 func (a *admission) successor() admission {
 	successor := *a
 	successor.pack, successor.replaces = 0, a.stored.After.Revision
@@ -97,15 +97,15 @@ func newPack(run []admission) *record.Record {
 	return r
 }
 
-// resolveAliases deals with submissions whose id was an alias already: they watch
-// its task. It returns those whose alias is left over from a task that is gone.
+// resolveAliases handles submissions whose id was already an alias: they watch the alias's task.
+// If that task is gone, the submission is returned as a successor.
 func (in *Intake) resolveAliases(ctx context.Context, duplicates []*admission) (successors []admission, err error) {
 	missing, err := in.watchTargets(ctx, duplicates)
 	if err != nil || len(missing) == 0 {
 		return nil, err
 	}
-	// The replica that wrote an alias may have died before it wrote the pack.
-	// Waiting for a redelivery, which might come to this one, would stop the intake.
+	// The replica that wrote an alias may have died before it wrote the pack, so write the pack here.
+	// Waiting for a redelivery could stop the intake, because the redelivery may come to this replica.
 	helped := map[uint64]bool{}
 	for _, a := range missing {
 		if number := a.stored.After.Origin.Message; !helped[number] && !a.made(a.stored.After) {
@@ -124,8 +124,8 @@ func (in *Intake) resolveAliases(ctx context.Context, duplicates []*admission) (
 	return successors, err
 }
 
-// finishPacks writes the packs of a message that another replica was given,
-// unless it has been acked.
+// finishPacks writes the packs of a message that another replica was given. It skips an acked
+// message.
 func (in *Intake) finishPacks(ctx context.Context, number uint64) error {
 	e, err := in.Store.Unacked(ctx, number)
 	if e == nil || err != nil {

@@ -9,12 +9,12 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// A pageAdmission is one page that a submission makes or, as a duplicate, watches.
+// A pageAdmission is one page that a submission creates. A duplicate submission only watches the page.
 type pageAdmission struct {
 	*admission
 	head   *record.Record
 	number int
-	// memberWatchers are those of the submission that want to hear of members.
+	// memberWatchers are the submission's watchers that want the events of members.
 	memberWatchers []record.Watcher
 }
 
@@ -54,17 +54,17 @@ func (in *Intake) admitPages(ctx context.Context, pages []pageAdmission) error {
 	return nil
 }
 
-// apply returns what the page becomes, or nil.
+// apply returns the new version of the page, or nil if it does not change.
 func (p *pageAdmission) apply(current *record.Record) *record.Record {
 	switch {
 	case p.head.Owns(current):
 		return current.WithWatchers(p.memberWatchers...)
 	case !p.made(p.head), p.head.Tallies[p.number].Revision != 0:
-		return nil // it is not this submission's to make, or retention has removed it
+		return nil // the page belongs to another submission, or retention has removed it
 	case current != nil && current.Origin.Message > p.head.Origin.Message:
 		return nil
 	}
-	// A page that is there is left over from an earlier group of this id.
+	// Any page that exists here is left over from an earlier group with this id.
 	page := record.NewPage(&p.Submission, p.arrival, p.number)
 	for _, w := range p.memberWatchers {
 		page.Watch(w)

@@ -22,7 +22,7 @@ import (
 // answerHeader carries the reply subject of a run request through the intake.
 const answerHeader = "Taskweir-Answer-To"
 
-// orderBits is the room for the records of one message in a lane's order.
+// orderBits is how many low bits of a lane's order number the records within one message.
 const orderBits = 17
 
 // An admission is one submission on its way to becoming a record.
@@ -30,23 +30,23 @@ type admission struct {
 	schema.Submission
 	arrival  record.Arrival
 	watchers []record.Watcher
-	// madeID is the id that it gets if it has none that can be used. It follows
-	// from the message, so that a redelivery finds its own record.
+	// madeID is the id to use if the submission has no usable id. It is derived from the message, so
+	// that a redelivery finds its own record.
 	madeID string
-	// freshID says that the SDK made its id, so that any duplicate is a copy.
+	// freshID means that the SDK generated the id, so any duplicate is a copy of this submission.
 	freshID bool
-	// refusal says why the submission, sent as text, is ill-formed.
+	// refusal says why the submission is ill-formed. text is the submission as it was sent.
 	refusal *schema.Error
 	text    []byte
-	// pack is the size of the pack that it has a place in, or zero.
+	// pack is the size of the submission's pack, or zero if it has none. place is its index in the pack.
 	pack, place int
-	// replaces is the revision of an alias of its id that leads nowhere.
+	// replaces is the revision of a stale alias of this id, which the submission overwrites.
 	replaces uint64
 
 	// graphDraft is set for a valid graph.
 	graphDraft *record.GraphDraft
 
-	// stored is what became of the record of its id.
+	// stored is the result of writing the record of its id.
 	stored store.Change
 }
 
@@ -80,8 +80,8 @@ func (in *Intake) admissions(e store.Envelope) iter.Seq[admission] {
 	}
 }
 
-// traceparentIn returns the trace context of a message, if it has a well-formed one.
-// NATS minds the case of a header, and libraries made for HTTP write a capital.
+// traceparentIn returns the trace context of a message, if it is well-formed. NATS header names
+// are case-sensitive, and HTTP libraries write this one with a capital letter.
 func traceparentIn(header nats.Header) string {
 	text := cmp.Or(header.Get(schema.TraceparentHeader), header.Get("Traceparent"))
 	if text == "" || field.CheckTraceparent(text) != nil {
@@ -113,7 +113,7 @@ func (a *admission) read() {
 	}
 }
 
-// addWatchers finds who is to hear of the submission, even if it is refused.
+// addWatchers finds the subjects that get the submission's events, even if it is refused.
 func (in *Intake) addWatchers(a *admission, header nats.Header) {
 	watch := func(source, subject string, interest record.Interest) bool {
 		if subject == "" {
@@ -145,7 +145,7 @@ func (a *admission) records() int {
 	return 1 + len(a.Each)/record.PageSize
 }
 
-// memberWatchers returns those that want to hear of a group's members, or a graph's nodes.
+// memberWatchers returns the watchers that want the events of a group's members or a graph's nodes.
 func (a *admission) memberWatchers() []record.Watcher {
 	return slices.DeleteFunc(slices.Clone(a.watchers), func(w record.Watcher) bool { return w.Interest == record.FinalAnswer })
 }
@@ -168,10 +168,10 @@ func (a *admission) newRecord() (r *record.Record) {
 	return r
 }
 
-// made reports whether r comes from this very submission, not from another of its id.
+// made reports whether r was created by this submission, and not by another with the same id.
 func (a *admission) made(r *record.Record) bool { return r != nil && r.Origin == a.arrival.Origin }
 
-// late reports whether the record was there before this delivery of the submission.
+// late reports whether the record existed before this delivery of the submission.
 func (a *admission) late(change store.Change) bool {
 	return a.made(change.Before) || !a.made(change.After)
 }

@@ -5,7 +5,7 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// Attempts returns the attempt that a task is in, or zero if it is not running.
+// Attempts returns the current attempt of a task, or zero if the task is not running.
 type Attempts func(r *record.Record, index int) record.Attempt
 
 // NotRunning is the [Attempts] of tasks that hold no lease.
@@ -24,7 +24,7 @@ func AttemptOf(worker string, stamp throttle.Stamp) record.Attempt {
 // Holders maps tickets to the leases on them.
 type Holders map[record.Ticket][]throttle.Lease
 
-// Attempt returns the attempt that a task is in. It serves as [Attempts].
+// Attempt returns the current attempt of a task. The method can be used as [Attempts].
 func (h Holders) Attempt(r *record.Record, index int) record.Attempt {
 	if len(h) == 0 {
 		return record.Attempt{}

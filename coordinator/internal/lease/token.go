@@ -1,5 +1,5 @@
-// Package lease has the token by which a worker names a task that it was given, and
-// tells from the throttle's leases which attempt a task is in.
+// Package lease defines the token that identifies a worker's lease on a task. It also finds a
+// task's current attempt from the throttle's leases.
 package lease
 
 import (
@@ -14,7 +14,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A Token names the lease on one task. Its text says all that an empty throttle needs
+// A Token identifies the lease on one task. Its text has everything that an empty throttle needs
 // to count the task again, so workers can restore what Redis has lost.
 type Token struct {
 	Ticket record.Ticket
@@ -34,7 +34,7 @@ func On(r *record.Record, ticket string, index int, stamp throttle.Stamp) Token 
 
 const digestBytes = 12
 
-// KeyDigest returns what the throttle knows a key by: a short text without spaces.
+// KeyDigest returns the throttle's name for a key: a short hash without spaces.
 func KeyDigest(key string) string {
 	if key == "" {
 		return ""
@@ -43,6 +43,7 @@ func KeyDigest(key string) string {
 	return base64.RawURLEncoding.EncodeToString(sum[:digestBytes])
 }
 
+// String returns the text of the token, which [Parse] reads.
 func (l Token) String() string {
 	token := l.TicketText + " " + strconv.Itoa(l.Index) + " " + strconv.FormatInt(int64(l.Stamp), 36) + " " + l.Type
 	if l.Key != "" {

@@ -1,9 +1,8 @@
-// Package limits works out, without I/O, which limits are in force, and what the
-// throttle and a waiting task's owner are told of them.
+// Package limits computes, without I/O, which limits are in force. It converts them for the
+// throttle, and explains them to the owner of a waiting task.
 //
-// A limit is declared in schema.TypeLimits, gets its default from coordinator.Config,
-// is resolved here, and is enforced in package throttle. The backlog limit alone is
-// enforced in package intake.
+// A limit is declared in schema.TypeLimits, gets its default from coordinator.Config, is resolved
+// here, and is enforced in package throttle. Only the backlog limit is enforced in package intake.
 package limits
 
 import (
@@ -18,8 +17,8 @@ import (
 
 // Settings are the stored limits of a namespace.
 type Settings struct {
-	// Defaults are the limits of the replica that started last. Live holds what
-	// requests have set, which wins.
+	// Defaults holds the limits of the replica that started last. Live holds the limits that requests
+	// have set. Live overrides Defaults.
 	Defaults schema.LimitsRequest `json:"defaults"`
 	Live     schema.LimitsRequest `json:"live"`
 }
@@ -33,7 +32,7 @@ func (s *Settings) Set(request schema.LimitsRequest) (changed bool, err error) {
 	return !reflect.DeepEqual(before, s.Live), nil
 }
 
-// overlay returns what is set after both base and request.
+// overlay returns base with request applied on top of it.
 func overlay(base, request schema.LimitsRequest) (set schema.LimitsRequest) {
 	if request.Reset {
 		base.Global, base.Batch = nil, nil
@@ -69,7 +68,7 @@ func overlayType(base, request schema.TypeLimitsRequest) schema.TypeLimitsReques
 
 func valueOf[T any](pointer *T) T { return *cmp.Or(pointer, new(T)) }
 
-// InForce returns the limits that hold.
+// InForce returns the defaults with the live limits applied on top of them.
 func (s *Settings) InForce() schema.Limits {
 	set := overlay(s.Defaults, s.Live)
 	limits := schema.Limits{Global: valueOf(set.Global), Batch: valueOf(set.Batch), Types: map[string]schema.TypeLimits{}}
@@ -90,7 +89,7 @@ var selections = map[schema.Selection]throttle.Selection{
 	schema.SelectionPack:        throttle.Pack,
 }
 
-// ForThrottle returns the limits in force, for settings that are stored at revision.
+// ForThrottle returns the limits in force in the throttle's form. revision is that of the stored settings.
 func (s *Settings) ForThrottle(revision uint64) throttle.Limits {
 	l := s.InForce()
 	limits := throttle.Limits{Revision: revision, Running: l.Global, Batch: l.Batch, Types: map[string]throttle.TypeLimits{}}

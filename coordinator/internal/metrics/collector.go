@@ -108,11 +108,11 @@ func (c *Collector) reportQueues(ctx context.Context, out series.Sink) error {
 	if s.limits.Global > 0 {
 		out.Int(globalLimitMetric, s.limits.Global)
 	}
-	out.Seconds(globalHeldMetric, s.HeldBack[throttle.TypeHold{Hold: schema.ReasonGlobalLimit}])
+	out.Seconds(globalHeldMetric, s.HeldBack[throttle.TypeReason{Reason: schema.ReasonGlobalLimit}])
 	slices.Sort(s.labeled)
-	for holdup, held := range s.HeldBack {
-		if _, labeled := slices.BinarySearch(s.labeled, holdup.Type); labeled {
-			out.Seconds(heldMetric, held, holdup.Type, string(holdup.Hold))
+	for key, held := range s.HeldBack {
+		if _, labeled := slices.BinarySearch(s.labeled, key.Type); labeled {
+			out.Seconds(heldMetric, held, key.Type, string(key.Reason))
 		}
 	}
 	return nil

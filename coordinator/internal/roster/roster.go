@@ -1,5 +1,5 @@
-// Package roster keeps the list of workers' sessions. It is in JetStream, so that
-// leases can be renewed while Redis is away, and a rebuild knows whom to wait for.
+// Package roster keeps the list of worker sessions. The list is in JetStream, so leases can be
+// renewed while Redis is down, and a rebuild knows which workers to wait for.
 package roster
 
 import (
@@ -15,16 +15,16 @@ import (
 // A Session is what the roster knows of one run of a worker.
 type Session struct {
 	Worker string `json:"worker"`
-	// Seq is that of the last heartbeat.
+	// Seq is the sequence number of the last heartbeat.
 	Seq uint64 `json:"seq"`
 	// Lease is how long the session lasts, from when this entry was written.
 	Lease time.Duration `json:"lease"`
-	// Idle says that the worker starts nothing before it has written here again.
+	// Idle means that the worker will start no task until its next heartbeat is stored.
 	Idle bool `json:"idle,omitzero"`
-	// Ended says that the session is being removed, and cannot be renewed.
+	// Ended means that the session is being removed, and cannot be renewed.
 	Ended bool `json:"ended,omitzero"`
 
-	// The rest is what the last heartbeat stated, and is only shown.
+	// The remaining fields come from the last heartbeat, and are only for display.
 	Types    []string          `json:"types,omitzero"`
 	Labels   map[string]string `json:"labels,omitzero"`
 	Priority int               `json:"priority,omitzero"`
@@ -45,7 +45,7 @@ type Roster struct {
 // New returns the roster that s holds.
 func New(s *store.Store) *Roster { return &Roster{store.NewCollection[Session](s, "roster"), s.Now} }
 
-// Contains reports whether one of the entries is that of the named session.
+// Contains reports whether entries include the named session.
 func Contains(entries []Entry, session string) bool {
 	return slices.ContainsFunc(entries, func(e Entry) bool { return e.Key == session })
 }
@@ -58,8 +58,8 @@ func (r *Roster) LeaseLeft(e Entry) time.Duration {
 	return e.Value.Lease - r.now().UTC().Sub(e.Written.UTC())
 }
 
-// Renew opens or renews the session of a heartbeat, and reports whether it is alive. Only
-// the reaper's write ends a session, so a late heartbeat that comes first keeps its slots.
+// Renew opens or renews the session of a heartbeat, and reports whether the session is alive. Only the
+// reaper's write ends a session. So a late heartbeat keeps its slots if it is stored before that write.
 func (r *Roster) Renew(ctx context.Context, s *protocol.Sync, lease time.Duration) (alive bool, err error) {
 	beat, opening := s.Heartbeat, s.Heartbeat.Epoch == 0
 	_, err = r.Update(ctx, s.Session, func(e *Entry) bool {

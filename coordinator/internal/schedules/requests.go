@@ -14,7 +14,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A page has this many schedules, or ends once their tasks pass that many bytes.
+// A page ends after schedulesPerPage schedules, or once their tasks exceed schedulesBytesOnPage.
 const (
 	schedulesPerPage     = 64
 	schedulesBytesOnPage = 512 << 10
@@ -22,13 +22,13 @@ const (
 
 type storedSchedule = store.Document[timetable.Entry]
 
-// A key is one token of a subject, so it has another sign for the dots of a name.
+// scheduleKey replaces the dots in a name, because a key must be one token of a subject.
 func scheduleKey(name string) string { return strings.ReplaceAll(name, ".", "~") }
 
 func scheduleName(key string) string { return strings.ReplaceAll(key, "~", ".") }
 
-// Set creates or replaces a schedule. A pause outlasts that, so that a
-// program which declares its schedules at each start does not undo one.
+// Set creates or replaces a schedule. A paused schedule stays paused, so a program that declares
+// its schedules at each start does not undo a pause.
 func (sc *Scheduler) Set(ctx context.Context, s schema.Schedule) (schema.ScheduleStatus, error) {
 	task, err := sc.check(&s)
 	if err != nil {
@@ -72,7 +72,7 @@ func (sc *Scheduler) check(s *schema.Schedule) (task []byte, err error) {
 	return task, err
 }
 
-// sameSubmission sees through the order in which maps were encoded.
+// sameSubmission compares two encoded submissions, and ignores the order of map keys.
 func sameSubmission(a, b []byte) bool {
 	var first, second schema.Submission
 	return codec.Unmarshal(a, &first) == nil && codec.Unmarshal(b, &second) == nil && reflect.DeepEqual(first, second)
@@ -83,7 +83,7 @@ func (sc *Scheduler) Pause(ctx context.Context, request schema.ScheduleRequest) 
 	return sc.setPaused(ctx, request, true)
 }
 
-// Unpause starts them again.
+// Unpause starts the ticks of a paused schedule again.
 func (sc *Scheduler) Unpause(ctx context.Context, request schema.ScheduleRequest) (schema.ScheduleStatus, error) {
 	return sc.setPaused(ctx, request, false)
 }
@@ -100,7 +100,7 @@ func (sc *Scheduler) setPaused(ctx context.Context, request schema.ScheduleReque
 	})
 }
 
-// edit stores what edit makes of a schedule, unless it fails or changes nothing.
+// edit applies edit to a schedule and stores the result, unless edit fails or changes nothing.
 func (sc *Scheduler) edit(ctx context.Context, name string, edit func(*storedSchedule) error) (schema.ScheduleStatus, error) {
 	var refusal error
 	doc, err := sc.schedules.Update(ctx, scheduleKey(name), func(doc *storedSchedule) bool {
@@ -142,7 +142,7 @@ func noSchedule(name string) error {
 	return schema.Errorf(schema.CodeNotFound, "no schedule has the name %q", name)
 }
 
-// List returns a page. A cursor is the name that the next page starts at.
+// List returns a page of schedules. A cursor is the name of the first schedule on the next page.
 func (sc *Scheduler) List(ctx context.Context, request schema.SchedulesRequest) (page schema.SchedulesReply, err error) {
 	keys, err := sc.schedules.Keys(ctx)
 	if err != nil {

@@ -23,7 +23,7 @@ import (
 const (
 	// maxTicking bounds the schedules that are worked on at once.
 	maxTicking = 32
-	// schedulePause spaces the tries after a failure, and the looks that heartbeats cause.
+	// schedulePause is the time between tries after a failure, and between the checks that heartbeats cause.
 	schedulePause = time.Second
 )
 
@@ -38,11 +38,11 @@ type Scheduler struct {
 	alarm     loop.Alarm
 	// announced holds the keys of schedules that have changed.
 	announced chan string
-	// creating keeps requests from passing the limit on schedules together.
+	// creating stops concurrent requests from exceeding the limit on schedules.
 	creating sync.Mutex
 
-	// The rest is the loop's own. due says when to read each schedule again, and
-	// seen is the revision up to which the collection has been followed.
+	// Only Run uses the remaining fields. due says when to read each schedule again. seen is the last
+	// revision of the collection that follow has read.
 	due  map[string]time.Time
 	seen uint64
 }
@@ -53,7 +53,7 @@ func (sc *Scheduler) note(key string, due time.Time) {
 	}
 }
 
-// Subscribe starts to hear of changes to schedules. Call it before any other method.
+// Subscribe listens for changes to schedules. Call it before any other method.
 func (sc *Scheduler) Subscribe() error {
 	sc.schedules = store.NewCollection[timetable.Entry](sc.Store, "schedule")
 	sc.announced, sc.due = make(chan string, schema.MaxSchedules), map[string]time.Time{}
@@ -69,11 +69,11 @@ func (sc *Scheduler) Subscribe() error {
 	})
 }
 
-// Heartbeat has the scheduler look for changes whose announcements it has missed.
+// Heartbeat makes the scheduler check for changes whose announcements it missed.
 func (sc *Scheduler) Heartbeat() { sc.alarm.Within(schedulePause) }
 
-// announce tells the replicas of a change. One that does not hear finds
-// it on the collection, at the next heartbeat of a worker.
+// announce tells all replicas that a schedule has changed. A replica that misses this finds the
+// change in the collection, at the next heartbeat of a worker.
 func (sc *Scheduler) announce(key string) {
 	sc.alarm.Within(0)
 	sc.Log.Trouble("cannot announce a schedule", sc.Endpoint.Conn.Publish(sc.Endpoint.ReplicaSubject("all", "schedule"), []byte(key)))
@@ -100,9 +100,9 @@ func (sc *Scheduler) Run(ctx context.Context) {
 	}
 }
 
-// follow learns of the schedules that have changed.
+// follow reads the schedules that have changed, and notes when they are due.
 func (sc *Scheduler) follow(ctx context.Context) error {
-	if len(sc.due) > 2*schema.MaxSchedules { // most were deleted unheard, which the collection does not show
+	if len(sc.due) > 2*schema.MaxSchedules { // most were deleted unannounced, and the collection shows no deletions
 		clear(sc.due)
 		sc.seen = 0
 	}

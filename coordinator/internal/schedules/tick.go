@@ -12,13 +12,13 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// overlapTimeout keeps a schedule that waits for the intake from holding up the others.
+// overlapTimeout stops a schedule that waits for the intake from delaying the others.
 const overlapTimeout = 250 * time.Millisecond
 
-// tick reads a schedule afresh, does what is due, and returns when to come again.
+// tick reads a schedule again, submits the tasks that are due, and returns when it is next due.
 //
-// One replica takes a tick, by a write that notes the task as owed. If it dies
-// before it has settled that, another submits the task, and the id makes the two one.
+// One replica takes a tick by storing it as pending. If that replica dies before it clears the
+// tick, another replica submits the task. Both use the same id, so only one task is created.
 func (sc *Scheduler) tick(ctx context.Context, key string) (time.Time, error) {
 	ctx, cancel := context.WithTimeout(ctx, transport.RequestTimeout)
 	defer cancel()
@@ -28,12 +28,12 @@ func (sc *Scheduler) tick(ctx context.Context, key string) (time.Time, error) {
 		if err != nil || due.IsZero() || due.After(sc.Store.Now().UTC()) {
 			return due, err
 		}
-		if len(doc.Value.Owed) == 0 {
+		if len(doc.Value.Pending) == 0 {
 			if err = sc.takeTicks(ctx, &doc); errors.Is(err, store.ErrConflict) {
 				continue
 			}
 		}
-		if err == nil && len(doc.Value.Owed) > 0 {
+		if err == nil && len(doc.Value.Pending) > 0 {
 			doc, err = sc.submitTicks(ctx, doc)
 		}
 		return doc.Value.Due(doc.Written.UTC()), err
@@ -57,18 +57,18 @@ func (sc *Scheduler) takeTicks(ctx context.Context, doc *storedSchedule) error {
 	}
 	err := sc.schedules.Put(ctx, doc)
 	if err == nil && now.Sub(first) > timetable.Grace {
-		sc.Log.Warn("a schedule has missed ticks", "schedule", name, "since", first, "missed", e.Missed, "tasks", len(e.Owed))
+		sc.Log.Warn("a schedule has missed ticks", "schedule", name, "since", first, "missed", e.Missed, "tasks", len(e.Pending))
 	}
 	return err
 }
 
-// submitTicks submits the tasks that doc owes, and returns the schedule after that.
+// submitTicks submits the tasks of the pending ticks, and returns the updated schedule.
 func (sc *Scheduler) submitTicks(ctx context.Context, doc storedSchedule) (storedSchedule, error) {
 	var task schema.Submission
 	if err := codec.Unmarshal(doc.Value.Task, &task); err != nil {
 		return doc, err
 	}
-	for _, tick := range doc.Value.Owed {
+	for _, tick := range doc.Value.Pending {
 		task.ID = schema.TickID(scheduleName(doc.Key), tick)
 		body, err := codec.Marshal(task)
 		if err == nil {

@@ -71,9 +71,9 @@ func (d *delivery) send() {
 	d.push.Tasks, d.size = d.push.Tasks[:0], 0
 }
 
-// addExtras gives a task what it has beyond its args: a node the results that it
-// needs, and a flow its step. It returns their size. An error with a code says that
-// the task can never be handed over.
+// addExtras adds what a task needs besides its args: the results of a node's dependencies, and the
+// step of a flow. It returns their size. An error with a code means that the task is
+// undeliverable.
 func (d *delivery) addExtras(ctx context.Context, task *protocol.Task, r *record.Record, index int) (size int, err error) {
 	flow := r.Tasks[index].Flow
 	if flow.Started() {
@@ -97,7 +97,7 @@ func (d *delivery) addExtras(ctx context.Context, task *protocol.Task, r *record
 	return size, err
 }
 
-// needsOf returns the results that a node needs. Neighbours in a batch often need the same.
+// needsOf returns the results that a node needs. It caches them, as the next node often needs the same.
 func (d *delivery) needsOf(ctx context.Context, node *record.Record, room int) (needs []byte, err error) {
 	if last := d.lastNode; last != nil && last.Parent == node.Parent && last.Origin == node.Origin &&
 		node.Inputs.Blob == 0 && string(last.Inputs.Data) == string(node.Inputs.Data) && len(d.lastNeeds) <= room {

@@ -16,27 +16,27 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// receiptDelay is how long a receipt waits for a step to ride along with. It
-// matters only to the reaper, a lease later.
+// receiptDelay is how long a receipt waits to be sent with another step. The delay is harmless:
+// only the reaper uses receipts, a whole lease later.
 const receiptDelay = 100 * time.Millisecond
 
-// Granted starts the hand-over of a batch.
+// Granted starts to deliver a batch to its worker.
 func (m *Manager) Granted(ctx context.Context, epoch uint64, batch throttle.Batch) {
-	m.handovers.Go(func() error {
-		m.Log.Trouble("cannot hand over a batch", m.handOver(ctx, epoch, batch))
+	m.deliveries.Go(func() error {
+		m.Log.Trouble("cannot hand over a batch", m.deliver(ctx, epoch, batch))
 		return nil
 	})
 }
 
-// Wait returns when the hand-overs that were started have ended.
-func (m *Manager) Wait() { _ = m.handovers.Wait() } // they log their own errors
+// Wait returns when all deliveries that were started have ended.
+func (m *Manager) Wait() { _ = m.deliveries.Wait() } // they log their own errors
 
-// handOver checks a batch against its records and sends it to the worker.
+// deliver checks a batch against its records and sends it to the worker.
 //
-// The lease is taken before the record is read, and a cancel writes the record
-// before it reads the leases, so one always sees the other. If this fails, the
-// worker's floor returns the batch.
-func (m *Manager) handOver(ctx context.Context, epoch uint64, batch throttle.Batch) error {
+// A delivery takes the lease and then reads the record. A cancel writes the record and then reads
+// the leases. So one always sees the other. If a delivery fails, the floor in the worker's
+// heartbeat returns the batch to the queue.
+func (m *Manager) deliver(ctx context.Context, epoch uint64, batch throttle.Batch) error {
 	tickets, records, err := m.readGrants(ctx, batch.Grants)
 	if err != nil {
 		return err
@@ -72,15 +72,15 @@ func (m *Manager) handOver(ctx context.Context, epoch uint64, batch throttle.Bat
 	delivery.send()
 	if len(delivery.failures) > 0 {
 		select {
-		case m.undeliverable <- undeliverable{batch.Session, delivery.failures}: // storing them here could wait for a hand-over
+		case m.undeliverable <- undeliverable{batch.Session, delivery.failures}: // storing the failures here could block on another delivery
 		default:
 		}
 	}
 	return errors.Join(err, delivery.err)
 }
 
-// readGrants returns the record of each grant, or nil where there is none. The
-// cache may say that tasks should run, but only JetStream that they should not.
+// readGrants returns the record of each grant, or nil where there is none. A cached record is
+// enough to run a task. Only a read from JetStream can decide that a task must not run.
 func (m *Manager) readGrants(ctx context.Context, grants []throttle.Grant) ([]record.Ticket, []*record.Record, error) {
 	tickets := make([]record.Ticket, len(grants))
 	names := make([]record.Name, len(grants))
@@ -100,8 +100,8 @@ func (m *Manager) readGrants(ctx context.Context, grants []throttle.Grant) ([]re
 // partSuffix ends the receipt subject of a message that is not the whole batch.
 const partSuffix = "-part"
 
-// noteReceipt takes a worker's answer to a batch, or the server's word that
-// nobody listened.
+// noteReceipt handles a worker's receipt for a batch, or the NATS server's notice that no worker
+// was listening.
 func (m *Manager) noteReceipt(msg *nats.Msg) {
 	session, stampText, _ := strings.Cut(strings.TrimPrefix(msg.Subject, m.Endpoint.OwnSubject("receipt.")), ".")
 	stampText, part := strings.CutSuffix(stampText, partSuffix)

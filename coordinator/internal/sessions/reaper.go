@@ -23,9 +23,9 @@ func (m *Manager) Expired(sessions []string) {
 	}
 }
 
-// Run is the reaper. It ends the sessions of workers that have gone silent. The throttle
-// reports a session until it is removed, so a failure here is tried again. It also
-// stores the failures of hand-overs, which must not wait for a write themselves.
+// Run is the reaper: it ends the sessions of silent workers. The throttle reports a session until
+// it is removed, so a failure here is retried. Run also stores the failures of undeliverable
+// tasks, because a delivery must not wait for a write.
 func (m *Manager) Run(ctx context.Context) {
 	for {
 		select {
@@ -39,8 +39,8 @@ func (m *Manager) Run(ctx context.Context) {
 	}
 }
 
-// Reap ends those of the sessions that the roster agrees have expired. The
-// others were renewed while the throttle could not be told.
+// Reap ends the given sessions if the roster also shows them as expired. The others were renewed
+// while the throttle was unavailable, so Reap extends them in the throttle.
 func (m *Manager) Reap(ctx context.Context, expired []string) error {
 	docs, err := m.Roster.List(ctx)
 	if err != nil {
@@ -66,7 +66,7 @@ func (m *Manager) Reap(ctx context.Context, expired []string) error {
 	return errors.Join(err, stepErr)
 }
 
-// endSession fails the attempts of the batches that arrived, and returns the rest.
+// endSession removes a session. Attempts in batches that arrived fail; other batches are queued again.
 func (m *Manager) endSession(ctx context.Context, doc roster.Entry) error {
 	if doc.Revision != 0 && !doc.Value.Ended {
 		doc.Value.Ended = true
@@ -110,7 +110,7 @@ func lostAttempts(leases []throttle.Lease) (reports []tasks.Report) {
 	return reports
 }
 
-// A undeliverable batch has tasks that cannot be handed over, and their failures.
+// An undeliverable holds the failures of the tasks in one batch that can never be sent.
 type undeliverable struct {
 	session string
 	reports []tasks.Report

@@ -1,5 +1,5 @@
-// Package sessions is the coordinator's side of the workers' protocol. It hands batches
-// over, takes outcomes and heartbeats, and ends the sessions of workers that go silent.
+// Package sessions is the coordinator's side of the worker protocol. It delivers batches, receives
+// outcomes and heartbeats, and ends the sessions of silent workers.
 package sessions
 
 import (
@@ -28,8 +28,8 @@ import (
 const (
 	// maxSyncs bounds the workers' requests that are being answered, on each subject.
 	maxSyncs = 128
-	// maxHandovers bounds the batches that are being sent.
-	maxHandovers = 128
+	// maxDeliveries bounds the batches that are being sent.
+	maxDeliveries = 128
 )
 
 // A Manager serves the workers for one replica.
@@ -45,19 +45,19 @@ type Manager struct {
 	Log        *loop.Logger
 	// Lease is how long a silent worker keeps its tasks.
 	Lease time.Duration
-	// OnHeartbeat is called for each heartbeat. Heartbeats are the only regular sign that
-	// the system is in use, so parts that must catch up on lost messages do so then.
+	// OnHeartbeat is called for each heartbeat. Heartbeats are the only regular sign that the system
+	// is in use, so other parts use them to catch up on lost messages.
 	OnHeartbeat func()
 
-	handovers     errgroup.Group
+	deliveries    errgroup.Group
 	expired       chan []string
 	undeliverable chan undeliverable
 }
 
 // Subscribe starts to take the workers' messages. Call it before any other method.
 func (m *Manager) Subscribe() error {
-	m.handovers.SetLimit(maxHandovers)
-	m.expired, m.undeliverable = make(chan []string, 1), make(chan undeliverable, maxHandovers)
+	m.deliveries.SetLimit(maxDeliveries)
+	m.expired, m.undeliverable = make(chan []string, 1), make(chan undeliverable, maxDeliveries)
 	e := m.Endpoint
 	return errors.Join(
 		e.Listen(e.OwnSubject("receipt.*.*"), m.noteReceipt),
@@ -77,8 +77,8 @@ func (m *Manager) answerSync(ctx context.Context, msg *nats.Msg) {
 	transport.Respond(m.Endpoint, msg.Reply, reply, err)
 }
 
-// sync stores a worker's outcomes, and only then frees their slots. A heartbeat
-// leaves those leases out, so it too must wait until they are stored.
+// sync stores a worker's outcomes, and only then frees their slots. A heartbeat no longer lists
+// the leases of those tasks, so it too is applied only after the outcomes are stored.
 func (m *Manager) sync(ctx context.Context, s *workerSync) (reply protocol.SyncReply, err error) {
 	follow := m.Tasks.NewFollowUp()
 	if err := m.Tasks.StoreReports(ctx, s.Session, s.Worker, s.reports, follow); err != nil {
@@ -97,8 +97,7 @@ func (m *Manager) sync(ctx context.Context, s *workerSync) (reply protocol.SyncR
 	return reply, err
 }
 
-// heartbeat renews a session in the roster, and adds to step what the throttle
-// must hear of it.
+// heartbeat renews a session in the roster, and adds the heartbeat to step for the throttle.
 func (m *Manager) heartbeat(ctx context.Context, s *workerSync, step *throttle.Step) (protocol.SyncReply, error) {
 	m.OnHeartbeat()
 	if s.Heartbeat.Leaving {
@@ -112,7 +111,7 @@ func (m *Manager) heartbeat(ctx context.Context, s *workerSync, step *throttle.S
 	if err != nil {
 		return protocol.SyncReply{}, err
 	}
-	stop, err := m.movedOn(ctx, s.holding)
+	stop, err := m.staleLeases(ctx, s.holding)
 	if err != nil {
 		return protocol.SyncReply{}, err
 	}
@@ -130,9 +129,9 @@ func (m *Manager) heartbeat(ctx context.Context, s *workerSync, step *throttle.S
 	return protocol.SyncReply{Epoch: epoch, LeaseMillis: m.Lease.Milliseconds(), Stop: stop}, nil
 }
 
-// movedOn returns the held leases whose tasks were canceled or given to others.
-// It backs up the order to stop, which can be lost.
-func (m *Manager) movedOn(ctx context.Context, holding []lease.Token) (tokens []string, err error) {
+// staleLeases returns the held leases whose tasks were canceled or given to another worker. It is
+// the fallback for a stop request, which can be lost.
+func (m *Manager) staleLeases(ctx context.Context, holding []lease.Token) (tokens []string, err error) {
 	names, groups := record.ByName(holding, func(l *lease.Token) record.Name { return l.Ticket.Name })
 	stale := func(i int, r *record.Record) (tokens []string) {
 		for _, l := range groups[i] {

@@ -9,21 +9,21 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// A chunk is what the sweep gets through in one step of the throttle.
+// A chunk is the range of revisions that the sweep covers in one step of the throttle.
 type chunk struct {
 	throttle.Sweep
 	runs []retention.Run
-	// records are those that nobody has vouched for.
+	// records holds the records that no processed range covers.
 	records []*record.Record
 }
 
-// maxChunkReads bounds the scans of one leg, and its records but for the last scan's.
+// maxChunkReads bounds the scans plus the records of one chunk. The last scan may go over it.
 const maxChunkReads = 100
 
-// walk extends a leg over vouchers, and reads the gaps between them. It returns
-// the vouchers that lie further on.
+// walk extends a chunk over the processed ranges, and reads the gaps between them. It returns the
+// ranges that it has not reached.
 func (sw *Sweeper) walk(ctx context.Context, c *chunk, last uint64, ranges []processedRange) ([]processedRange, error) {
-	readTo := c.From // a voucher that starts earlier would count tasks twice
+	readTo := c.From // a range that starts earlier would count tasks twice
 	for reads := 0; c.To < last && reads+len(c.records) < maxChunkReads; {
 		gapEnd := last
 		if len(ranges) > 0 {
@@ -52,8 +52,8 @@ func (sw *Sweeper) walk(ctx context.Context, c *chunk, last uint64, ranges []pro
 	return ranges, nil
 }
 
-// fragmented reports whether the revisions after from have so many gaps between their
-// vouchers that one scan of them all is quicker than one for each gap.
+// fragmented reports whether the processed ranges after from have so many gaps that one scan of
+// everything is faster than one scan for each gap.
 func fragmented(ranges []processedRange, from uint64) bool {
 	const span, manyGaps = 1000, 64
 	gaps, to := 0, from
@@ -69,14 +69,14 @@ func fragmented(ranges []processedRange, from uint64) bool {
 	return gaps == manyGaps
 }
 
-// sweepChunk raises the mark in the same step as it makes the offers, so that a
-// late offer by the writer cannot bring back a ticket that has run since.
+// sweepChunk makes the offers and raises the watermark in the same step. So a late offer from the
+// record's writer cannot bring back a ticket that has already run.
 func (sw *Sweeper) sweepChunk(ctx context.Context, c *chunk, sweptBefore uint64) (throttle.Result, error) {
 	step := throttle.Step{Sweep: &c.Sweep}
 	follow := sw.Tasks.NewFollowUp()
 	for _, r := range c.records {
 		dispatch.AddOffers(&step, r.Select(r.All()), true)
-		if r.Revision > sweptBefore { // of the others, a rebuilt throttle needs only the tickets
+		if r.Revision > sweptBefore { // older records were swept before, and need only their offers
 			dispatch.AddDrops(&step, r.ObsoleteTickets())
 			follow.AddLinks(r.Select(r.All()))
 		}

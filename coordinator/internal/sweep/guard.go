@@ -12,11 +12,11 @@ import (
 	"github.com/taskweir/taskweir/coordinator/internal/transport"
 )
 
-// fullPause spaces the looks at storage that is full.
+// fullPause is the time between checks while storage is full.
 const fullPause = time.Second
 
-// guardStorage closes the intake while storage is full, so that accepted tasks
-// have room to finish. It opens again with a tenth to spare.
+// guardStorage closes the intake while storage is full, so that accepted tasks have room to
+// finish. It opens the intake again when a tenth of the storage is free.
 func (sw *Sweeper) guardStorage(ctx context.Context) error {
 	used, err := sw.Store.Bytes(ctx)
 	if err != nil {
@@ -52,12 +52,12 @@ func (sw *Sweeper) guardStorage(ctx context.Context) error {
 	return err
 }
 
-// refuseSubmission answers a publish in JetStream's place, and in its words.
+// refuseSubmission answers a publish to the closed intake, with an error in JetStream's format.
 func (sw *Sweeper) refuseSubmission(msg *nats.Msg) {
-	if sw.Endpoint.CheckAnswerTo(msg.Reply) != nil && !strings.HasPrefix(msg.Reply, store.InboxPrefix(sw.Endpoint.Namespace)) { // as for a run request
+	if sw.Endpoint.CheckAnswerTo(msg.Reply) != nil && !strings.HasPrefix(msg.Reply, store.InboxPrefix(sw.Endpoint.Namespace)) { // a run request is submitted from the store's inbox
 		return
 	}
-	// If the intake is open, as it may be by now, JetStream answers itself.
+	// The intake may have opened again. Then JetStream answers the publish.
 	if intake, err := sw.Store.IntakeState(context.Background()); err != nil || intake.Open {
 		return
 	}

@@ -18,28 +18,28 @@ import (
 )
 
 const (
-	// maxVouchers keeps them within one message.
+	// maxRanges keeps a replica's processed ranges within one message.
 	maxRanges = 8000
-	// The sweep gives follow-ups that are under way this long to finish, and then
-	// the other replicas this long to send their vouchers.
+	// The sweep waits followUpTime for running follow-ups to finish. Then it waits rangesTime for the
+	// other replicas to send their processed ranges.
 	followUpTime, rangesTime = 150 * time.Millisecond, 50 * time.Millisecond
 )
 
-// A processedRange says that all that follows from a run of revisions has been done in
-// an epoch, so the sweep need not read them. Losing one costs only that reading.
+// A processedRange is a run of revisions whose follow-up succeeded in an epoch. The sweep does not
+// need to read them. If a range is lost, the only cost is that the sweep reads them.
 type processedRange struct {
 	retention.Run
 	Epoch uint64 `json:"epoch"`
 }
 
-// ranges holds those that the sweep has not used yet.
+// ranges holds the processed ranges that the sweep has not used yet.
 type ranges struct {
 	mu   sync.Mutex
 	list []processedRange
 }
 
-// Processed takes changes whose follow-up has succeeded in epoch.
-// A version that one replaced is gone, and needs no reading in any case.
+// Processed notes changes whose follow-up succeeded in epoch, so that the sweep can skip them. It
+// also notes the versions that they replaced, which are gone and never need a read.
 func (sw *Sweeper) Processed(epoch uint64, changes []store.Change, at record.Time) {
 	var whole, gone []processedRange
 	for _, change := range changes {
@@ -53,9 +53,9 @@ func (sw *Sweeper) Processed(epoch uint64, changes []store.Change, at record.Tim
 	sw.ranges.add(append(gone, whole...))
 }
 
-// followedInFull reports whether the follow-up of a change leaves the sweep nothing
-// to do. A follow-up deals only with the tasks that moved, and the follow-up of the
-// version before may have failed for the others.
+// followedInFull reports whether the follow-up of a change leaves nothing for the sweep to do. A
+// follow-up handles only the tasks that changed state. For the other tasks in the record, the
+// follow-up of the previous version may have failed.
 func followedInFull(change store.Change) bool {
 	before, r := change.Before, change.After
 	return before == nil || r.Final() && !before.Final() && r.Flows()&^r.MovedSince(before) == 0
@@ -74,7 +74,7 @@ func (v *ranges) take() (list []processedRange) {
 	return list
 }
 
-// extend appends next, or joins it to the last voucher.
+// extend appends next to list, or merges it into the last range.
 func extend(list []processedRange, next processedRange) []processedRange {
 	if n := len(list); n > 0 && list[n-1].Epoch == next.Epoch && list[n-1].Join(next.Run) {
 		return list
@@ -82,7 +82,7 @@ func extend(list []processedRange, next processedRange) []processedRange {
 	return append(list, next)
 }
 
-// gatherProcessed returns those of all replicas, in the order of their revisions.
+// gatherProcessed returns the processed ranges of all replicas, sorted by revision.
 func (sw *Sweeper) gatherProcessed(ctx context.Context) []processedRange {
 	loop.Sleep(ctx, followUpTime)
 	if sw.Endpoint.Conn.Publish(sw.Endpoint.ReplicaSubject("all", "sweep"), []byte(sw.Endpoint.ID)) == nil {
@@ -93,7 +93,7 @@ func (sw *Sweeper) gatherProcessed(ctx context.Context) []processedRange {
 	return list
 }
 
-// sendProcessed answers the call of the replica that sweeps.
+// sendProcessed sends this replica's processed ranges to the sweeping replica that asks for them.
 func (sw *Sweeper) sendProcessed(call *nats.Msg) {
 	if sweeper := string(call.Data); sweeper != sw.Endpoint.ID && transport.IsName(sweeper) {
 		if list := sw.ranges.take(); len(list) > 0 {

@@ -12,11 +12,11 @@ import (
 
 const (
 	ledgerKey = "ledger"
-	// retainFor is how long the removals of one class may hold up the next sweep.
+	// retainFor is how long the removals of one class may delay the next sweep.
 	retainFor = time.Second
 )
 
-// countFinished comes before the mark is raised, so that no record is missed.
+// countFinished adds runs to the ledger. Call it before the watermark is raised, so that no record is missed.
 func (sw *Sweeper) countFinished(ctx context.Context, ledger *store.Document[retention.Ledger], runs []retention.Run) error {
 	changed := false
 	for _, run := range runs {
@@ -28,8 +28,8 @@ func (sw *Sweeper) countFinished(ctx context.Context, ledger *store.Document[ret
 	return sw.ledgers.Put(ctx, ledger)
 }
 
-// retain removes the finished tasks that are too old or too many. It takes none
-// beyond swept, as their groups may not have heard of them.
+// retain removes the finished tasks that are too old or too many. It removes none after the
+// revision swept, because their groups may not have counted them yet.
 func (sw *Sweeper) retain(ctx context.Context, ledger *store.Document[retention.Ledger], swept uint64) (err error) {
 	for _, class := range ledger.Value.Classes(sw.Storage) {
 		for start, done := time.Now(), false; !done && class.Overdue(sw.Store.Now()); {
@@ -65,13 +65,13 @@ func (sw *Sweeper) evict(ctx context.Context, class retention.Class, swept uint6
 	if err != nil {
 		return false, err
 	}
-	// Without its record, a submission that is delivered again would run again.
+	// Keep the records of unacked submissions. Otherwise a redelivery would run their tasks again.
 	if i := slices.IndexFunc(segment.Records, func(r store.Stored) bool { return r.Origin.Message > intake.Done }); i >= 0 {
 		swept = min(swept, segment.Records[i].Revision-1)
 		sw.alarm.Within(sweepOnWrite)
 	}
 	expired, done := class.Expire(segment, swept, sw.Store.Now())
-	// They are alone if the stream starts within the segment, and the segment with them.
+	// alone is true if the stream holds no other record before the last expired one.
 	n := len(expired)
 	alone := n > 0 && first > segment.From && segment.Records[n-1].Record == expired[n-1]
 	var others []*record.Record

@@ -1,6 +1,6 @@
-// Package sweep reads the records behind the writers. It repairs what a crash left
-// half done, refills a rebuilt throttle, removes finished tasks when retention says so,
-// and closes the intake while storage is full.
+// Package sweep reads each record some time after it was written. It repairs what a crash left
+// half done, refills a rebuilt throttle, removes finished tasks when retention says so, and closes
+// the intake while storage is full.
 package sweep
 
 import (
@@ -21,7 +21,7 @@ import (
 	"github.com/taskweir/taskweir/internal/loop"
 )
 
-// Only writes and heartbeats call for a sweep, so an unused system has none.
+// Only writes and heartbeats start a sweep, so an unused system does not sweep.
 const (
 	sweepOnWrite = 500 * time.Millisecond
 	// sweepOnHeartbeat covers the writes of a replica that died before its sweep.
@@ -52,18 +52,18 @@ func (sw *Sweeper) Subscribe() error {
 	return errors.Join(e.Listen(e.ReplicaSubject("all", "sweep"), sw.sendProcessed), e.Listen(e.OwnSubject("vouchers"), sw.receiveProcessed))
 }
 
-// Wake has a sweep start now.
+// Wake starts a sweep now.
 func (sw *Sweeper) Wake() { sw.alarm.Within(0) }
 
-// Written has a sweep follow a write.
+// Written schedules a sweep after a write.
 func (sw *Sweeper) Written() { sw.alarm.Within(sweepOnWrite) }
 
-// Heartbeat has a sweep follow a worker's heartbeat.
+// Heartbeat schedules a sweep after a worker's heartbeat.
 func (sw *Sweeper) Heartbeat() { sw.alarm.Within(sweepOnHeartbeat) }
 
-// Run reads the records stream behind the writers, and repeats what should
-// follow from each record. That mends a crash between any two writes, refills a
-// rebuilt throttle, and counts finished tasks for retention.
+// Run sweeps until ctx ends. A sweep reads the new records and repeats their follow-up. That
+// repairs a crash between any two writes, refills a rebuilt throttle, and counts finished tasks
+// for retention.
 func (sw *Sweeper) Run(ctx context.Context) {
 	defer func() { _ = sw.refusals.Unsubscribe() }() // it fails only if there is none
 	for sw.alarm.Wait(ctx) {
@@ -79,7 +79,7 @@ func (sw *Sweeper) Run(ctx context.Context) {
 
 func (sw *Sweeper) sweep(ctx context.Context) error {
 	if mine, err := sw.Dispatcher.TryLock(ctx, sweepLock); !mine {
-		sw.alarm.Within(sweepOnWrite) // the other may have read past these writes too early
+		sw.alarm.Within(sweepOnWrite) // the other replica's sweep may have started before these writes
 		return err
 	}
 	defer sw.Dispatcher.Unlock(ctx, sweepLock)
@@ -91,7 +91,7 @@ func (sw *Sweeper) sweep(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if last < start.Watermark { // new records would be taken for swept
+	if last < start.Watermark { // new records would count as already swept
 		sw.Dispatcher.EndEpoch(start.Epoch, fmt.Errorf("JetStream has lost the revisions from %d to %d", last+1, start.Watermark))
 		return nil
 	}
@@ -107,13 +107,13 @@ func (sw *Sweeper) sweep(ctx context.Context) error {
 	return sw.retain(ctx, &ledger, watermark)
 }
 
-// sweepUpTo moves the mark towards the revision last, and returns where it is.
+// sweepUpTo moves the watermark towards the revision last, and returns the new watermark.
 func (sw *Sweeper) sweepUpTo(ctx context.Context, last uint64, at throttle.Result, ledger *store.Document[retention.Ledger]) (watermark uint64, err error) {
 	if at.Watermark == last {
 		return last, nil
 	}
 	var unused []processedRange
-	if at.Watermark > 0 { // a rebuild should not wait, and has none
+	if at.Watermark > 0 { // a rebuild has no processed ranges, and should not wait for any
 		unused = sw.gatherProcessed(ctx)
 		defer func() { sw.ranges.add(unused) }()
 	} else if err := sw.offerNewest(ctx, last); err != nil {
@@ -138,11 +138,11 @@ func (sw *Sweeper) sweepUpTo(ctx context.Context, last uint64, at throttle.Resul
 	return at.Watermark, nil
 }
 
-// newestRevisions is how far back most unfinished tasks lie, unless there is a backlog.
+// newestRevisions is how many of the last revisions hold most unfinished tasks, unless there is a backlog.
 const newestRevisions = 20_000
 
-// offerNewest gives a rebuilt throttle the tasks at the end of a long stream, which
-// would otherwise wait while the sweep reads all that have finished.
+// offerNewest offers a rebuilt throttle the tasks at the end of a long stream. Otherwise they
+// would wait while the sweep reads all the finished tasks before them.
 func (sw *Sweeper) offerNewest(ctx context.Context, last uint64) error {
 	first, _, err := sw.Store.Revisions(ctx)
 	if err != nil || last < first+2*newestRevisions {

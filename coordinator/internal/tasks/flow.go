@@ -41,7 +41,7 @@ func (wr *Writer) Resume(ctx context.Context, request schema.ResumeRequest) erro
 // resumed returns what a record becomes by a resume request, or nil.
 func resumed(r *record.Record, index int, request schema.ResumeRequest, now record.Time) (*record.Record, error) {
 	switch {
-	case !r.Holds(index) || r.Tasks[index].Flow.Knows(request.Token):
+	case !r.Holds(index) || r.Tasks[index].Flow.HasResumeToken(request.Token):
 		return nil, nil
 	case !r.HasTasks():
 		return nil, transport.Invalidf("%q is a group or a graph, not a flow", request.ID)

@@ -108,7 +108,7 @@ func (l *Local) Stats(context.Context) (Stats, error) {
 }
 
 // Explain implements [Throttle].
-func (l *Local) Explain(_ context.Context, ticket string) (Hold, error) {
+func (l *Local) Explain(_ context.Context, ticket string) (Reason, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.stale {

@@ -21,18 +21,18 @@ func (a *age) before(other *age) bool {
 
 // A holdClock adds up the time under each hold.
 type holdClock struct {
-	hold   Hold
+	hold   Reason
 	since  Stamp
-	totals map[Hold]Stamp
+	totals map[Reason]Stamp
 }
 
-func (c *holdClock) set(hold Hold, now Stamp) {
+func (c *holdClock) set(hold Reason, now Stamp) {
 	if hold == c.hold {
 		return
 	}
 	if c.hold != "" && now > c.since {
 		if c.totals == nil {
-			c.totals = map[Hold]Stamp{}
+			c.totals = map[Reason]Stamp{}
 		}
 		c.totals[c.hold] += now - c.since
 	}
@@ -41,15 +41,15 @@ func (c *holdClock) set(hold Hold, now Stamp) {
 
 func (c *holdClock) report(to *Stats, typ string, now Stamp) {
 	for hold, total := range c.totals {
-		to.HeldBack[TypeHold{typ, hold}] = time.Duration(total) * time.Microsecond
+		to.HeldBack[TypeReason{typ, hold}] = time.Duration(total) * time.Microsecond
 	}
 	if c.hold != "" && now > c.since {
-		to.HeldBack[TypeHold{typ, c.hold}] += time.Duration(now-c.since) * time.Microsecond
+		to.HeldBack[TypeReason{typ, c.hold}] += time.Duration(now-c.since) * time.Microsecond
 	}
 }
 
 // typeHold returns what keeps all tasks of a type from starting, or "".
-func (k *kind) typeHold(now Stamp) Hold {
+func (k *kind) typeHold(now Stamp) Reason {
 	switch {
 	case k.limits.Paused:
 		return schema.ReasonPaused
@@ -64,7 +64,7 @@ func (k *kind) typeHold(now Stamp) Hold {
 }
 
 // hold returns what keeps the queued tasks of a settled kind waiting.
-func (k *kind) hold(now Stamp) Hold {
+func (k *kind) hold(now Stamp) Reason {
 	switch {
 	case k.queued == 0:
 		return ""
@@ -76,14 +76,14 @@ func (k *kind) hold(now Stamp) Hold {
 	return cmp.Or(k.typeHold(now), schema.ReasonLabels)
 }
 
-func (s *state) globalHold() Hold {
+func (s *state) globalHold() Reason {
 	if !s.ready.empty() && headroom(s.maxRunning, s.running) <= 0 {
 		return schema.ReasonGlobalLimit
 	}
 	return ""
 }
 
-func (s *state) explain(name string, now Stamp) Hold {
+func (s *state) explain(name string, now Stamp) Reason {
 	t := s.tickets[name]
 	if t == nil || t.waiting == 0 || t.due != 0 {
 		return ""

@@ -147,7 +147,7 @@ func (tr *trial) step(step Step) {
 		tr.Fatalf("leases %+v differ from the model's %+v", leases, tr.model.slots)
 	}
 	ticket := someTickets[int(tr.serial)%len(someTickets)]
-	agree(tr, "hold of "+ticket, func(th Throttle) (Hold, error) { return th.Explain(tr.ctx, ticket) })
+	agree(tr, "hold of "+ticket, func(th Throttle) (Reason, error) { return th.Explain(tr.ctx, ticket) })
 	session := someSessions[int(tr.serial)%len(someSessions)]
 	agree(tr, "leases of "+session, func(th Throttle) ([]Lease, error) { return th.Leases(tr.ctx, session) })
 }

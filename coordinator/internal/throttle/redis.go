@@ -92,12 +92,12 @@ func (r *Redis) Stats(ctx context.Context) (Stats, error) {
 }
 
 // Explain implements [Throttle].
-func (r *Redis) Explain(ctx context.Context, ticket string) (Hold, error) {
+func (r *Redis) Explain(ctx context.Context, ticket string) (Reason, error) {
 	answer, _, err := r.run(ctx, explainScript, []byte(ticket))
 	if err != nil {
 		return "", err
 	}
-	hold := Hold(answer.text())
+	hold := Reason(answer.text())
 	return hold, answer.err
 }
 

@@ -99,7 +99,7 @@ func (r *reply) stats(epoch uint64) Stats {
 
 func (r *reply) holds(stats *Stats, typ string) {
 	for range min(r.count(), len(r.values)) {
-		typeHold := TypeHold{typ, Hold(r.text())}
-		stats.HeldBack[typeHold] += time.Duration(r.number()) * time.Microsecond
+		key := TypeReason{typ, Reason(r.text())}
+		stats.HeldBack[key] += time.Duration(r.number()) * time.Microsecond
 	}
 }

@@ -19,7 +19,7 @@ func (r *rig) keyed(name, key string, members Members) Offer {
 	return o
 }
 
-func (r *rig) wantHold(ticket string, want Hold) {
+func (r *rig) wantReason(ticket string, want Reason) {
 	r.Helper()
 	hold, err := r.throttle.Explain(r.Context(), ticket)
 	r.must(err)
@@ -41,7 +41,7 @@ func TestKeys(t *testing.T) {
 			r.join("s", 100, "x")
 			first := r.offer(r.keyed("a1", "a", all), r.keyed("a2", "a", all), r.keyed("b", "b", 1), r.keyed("none", "", 0xf))
 			r.wantGrants(first, "s a1 3", "s b 1", "s none f")
-			r.wantHold("a2", schema.ReasonKeyLimit)
+			r.wantReason("a2", schema.ReasonKeyLimit)
 			r.wantGrants(r.finish(first), "s a1 c")
 		},
 		"keys take turns for a scarce slot": func(r *rig) {
@@ -84,12 +84,12 @@ func TestRatesAndPauses(t *testing.T) {
 			result := r.offer(r.ticket("b", "x", all))
 			r.wantGrants(result, "s b 7")
 			equal(r, "wake", result.Wake, 400*time.Millisecond)
-			r.wantHold("b", schema.ReasonRateLimit)
+			r.wantReason("b", schema.ReasonRateLimit)
 			r.clock.advance(400*time.Millisecond - time.Microsecond)
 			r.wantGrants(r.step(Step{}))
 			r.clock.advance(time.Microsecond)
 			r.wantGrants(r.step(Step{}), "s b 18")
-			equal(r, "held back", r.stats().HeldBack[TypeHold{"x", schema.ReasonRateLimit}], 400*time.Millisecond)
+			equal(r, "held back", r.stats().HeldBack[TypeReason{"x", schema.ReasonRateLimit}], 400*time.Millisecond)
 		},
 		"forgotten starts are waited out": func(r *rig) {
 			r.epoch++
@@ -103,7 +103,7 @@ func TestRatesAndPauses(t *testing.T) {
 			r.start(limitsOfX(1, TypeLimits{Paused: true}))
 			r.join("s", 100, "x", "y")
 			r.wantGrants(r.offer(r.ticket("a", "x", 1), r.ticket("b", "y", 1)), "s b 1")
-			r.wantHold("a", schema.ReasonPaused)
+			r.wantReason("a", schema.ReasonPaused)
 			r.wantGrants(r.step(Step{Limits: &Limits{Revision: 2}}), "s a 1")
 		},
 	})
@@ -146,7 +146,7 @@ func TestSelection(t *testing.T) {
 			o := r.ticket("big", "x", 1)
 			o.Requires = label.Require(map[string]string{"memory": ">=16GB"})
 			r.wantGrants(r.offer(o, r.ticket("any", "x", 1)), "small any 1")
-			r.wantHold("big", schema.ReasonLabels)
+			r.wantReason("big", schema.ReasonLabels)
 			r.wantGrants(r.joinAs("large", 8, func(h *Heartbeat) { h.Labels = map[string]string{"memory": "32GiB"} }), "large big 1")
 		},
 	})

@@ -19,7 +19,7 @@ type Stats struct {
 	// HeldBack tells for how long no queued task of a type could start, by the
 	// cause. It starts anew with each epoch, and when a type has been out of use.
 	// The global limit is under the type "", and its time is also each type's Busy.
-	HeldBack map[TypeHold]time.Duration
+	HeldBack map[TypeReason]time.Duration
 	// Ended counts the slots that were released without being returned, by type,
 	// and in all under "". It starts anew when HeldBack does, and holds no zeros.
 	Ended map[string]int
@@ -28,7 +28,7 @@ type Stats struct {
 func newStats(epoch, watermark uint64, awaited int) Stats {
 	return Stats{
 		Epoch: epoch, Watermark: watermark, Awaited: awaited,
-		Types: map[string]TypeStats{}, Oldest: map[string]string{}, HeldBack: map[TypeHold]time.Duration{},
+		Types: map[string]TypeStats{}, Oldest: map[string]string{}, HeldBack: map[TypeReason]time.Duration{},
 		Ended: map[string]int{},
 	}
 }
@@ -44,11 +44,11 @@ type TypeStats struct {
 	Queued, Scheduled, Running, Workers int
 }
 
-// A Hold is what keeps a queued task from running.
-type Hold = schema.ReasonCode
+// A Reason is what keeps a queued task from running.
+type Reason = schema.ReasonCode
 
-// A TypeHold is a [Hold] on one type.
-type TypeHold struct {
-	Type string
-	Hold Hold
+// A TypeReason is a [Reason] that applies to one type.
+type TypeReason struct {
+	Type   string
+	Reason Reason
 }

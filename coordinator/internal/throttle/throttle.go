@@ -37,7 +37,7 @@ type Throttle interface {
 	Leases(ctx context.Context, session string) ([]Lease, error)
 	// Explain tells what keeps the queued members of a ticket from running, or "" if
 	// it has none.
-	Explain(ctx context.Context, ticket string) (Hold, error)
+	Explain(ctx context.Context, ticket string) (Reason, error)
 	// Stats counts tasks and workers, at a cost that follows the number of types.
 	Stats(ctx context.Context) (Stats, error)
 	// TryLock gives the named lock to owner for ttl, unless another owner has it, and

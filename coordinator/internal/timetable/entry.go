@@ -30,8 +30,8 @@ type Entry struct {
 	Next time.Time `json:"next,omitzero"`
 	// Last is the most recent tick that was taken, which means given a task.
 	Last time.Time `json:"last,omitzero"`
-	// Owed lists the pending ticks: they were taken, but their tasks may not be in the intake yet.
-	Owed []time.Time `json:"owed,omitzero"`
+	// Pending lists the ticks that were taken, but whose tasks may not be in the intake yet.
+	Pending []time.Time `json:"owed,omitzero"`
 }
 
 // Retime sets the timing. If that is new, only ticks after now count.
@@ -61,15 +61,15 @@ func (e *Entry) restart(now time.Time) error {
 }
 
 // Due returns when a replica has to act on an entry that was stored at written,
-// or zero for never. No further tick is taken while one is pending, which bounds Owed.
+// or zero for never. No further tick is taken while one is pending, which bounds the list.
 func (e *Entry) Due(written time.Time) time.Time {
-	if len(e.Owed) > 0 {
+	if len(e.Pending) > 0 {
 		return written.Add(submitTimeout)
 	}
 	return e.Next
 }
 
-// Advance handles the ticks up to now, and adds those that get a task to Owed.
+// Advance handles the ticks up to now, and adds those that get a task to Pending.
 // unfinished says whether the task of the tick Last is still unfinished.
 func (e *Entry) Advance(now time.Time, unfinished bool) error {
 	if e.Paused || now.Before(e.Next) {
@@ -87,7 +87,7 @@ func (e *Entry) Advance(now time.Time, unfinished bool) error {
 		return e.Overlap == schema.OverlapSkip && unfinished || e.Missed == schema.MissedSkip && now.Sub(tick) > Grace
 	})
 	if e.Next = next(now); len(taken) > 0 {
-		e.Owed, e.Last = append(e.Owed, taken...), taken[len(taken)-1]
+		e.Pending, e.Last = append(e.Pending, taken...), taken[len(taken)-1]
 	}
 	return nil
 }
@@ -95,7 +95,7 @@ func (e *Entry) Advance(now time.Time, unfinished bool) error {
 // Settle notes that the tasks of the ticks up to submitted are in the intake, and
 // reports whether that changed the entry.
 func (e *Entry) Settle(submitted time.Time) bool {
-	before := len(e.Owed)
-	e.Owed = slices.DeleteFunc(e.Owed, func(tick time.Time) bool { return !tick.After(submitted) })
-	return len(e.Owed) < before
+	before := len(e.Pending)
+	e.Pending = slices.DeleteFunc(e.Pending, func(tick time.Time) bool { return !tick.After(submitted) })
+	return len(e.Pending) < before
 }

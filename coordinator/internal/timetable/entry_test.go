@@ -55,8 +55,8 @@ func TestWhichTicksGetATask(t *testing.T) {
 		e, now := c.entry, noon.Add(c.late)
 		must(t, e.Retime(c.timing, noon.Add(-time.Millisecond)))
 		must(t, e.Advance(now, c.unfinished))
-		if !slices.Equal(e.Owed, c.want) || !e.Next.After(now) || e.Next.Sub(now) > hour {
-			t.Errorf("%s: has pending %v and goes on at %v, want %v", name, e.Owed, e.Next, c.want)
+		if !slices.Equal(e.Pending, c.want) || !e.Next.After(now) || e.Next.Sub(now) > hour {
+			t.Errorf("%s: has pending %v and goes on at %v, want %v", name, e.Pending, e.Next, c.want)
 		}
 	}
 }
@@ -73,8 +73,8 @@ func TestTicksInAPauseAreNotMissed(t *testing.T) {
 	}
 	must(t, e.SetPaused(false, evening))
 	must(t, e.Advance(evening, false))
-	if len(e.Owed) > 0 || !e.Next.Equal(noon.Add(7*time.Hour)) {
-		t.Errorf("after the pause it has pending %v, and goes on at %v", e.Owed, e.Next)
+	if len(e.Pending) > 0 || !e.Next.Equal(noon.Add(7*time.Hour)) {
+		t.Errorf("after the pause it has pending %v, and goes on at %v", e.Pending, e.Next)
 	}
 }
 
@@ -116,14 +116,14 @@ func TestReplicasThatDieLoseNoTickAndTakeNoneTwice(t *testing.T) {
 			switch r.step++; {
 			case r.step == 1 && !stored.Due(written).After(now):
 				r.entry, r.revision = stored, revision
-				r.entry.Owed = slices.Clone(stored.Owed)
-			case r.step == 2 && len(r.entry.Owed) > 0: // another replica's pending ticks
+				r.entry.Pending = slices.Clone(stored.Pending)
+			case r.step == 2 && len(r.entry.Pending) > 0: // another replica's pending ticks
 			case r.step == 2 && r.revision == revision:
 				must(t, r.entry.Advance(now, false))
-				stored, revision, written, taken = r.entry, revision+1, now, append(taken, r.entry.Owed...)
-				stored.Owed = slices.Clone(stored.Owed)
+				stored, revision, written, taken = r.entry, revision+1, now, append(taken, r.entry.Pending...)
+				stored.Pending = slices.Clone(stored.Pending)
 			case r.step == 3:
-				for _, tick := range r.entry.Owed {
+				for _, tick := range r.entry.Pending {
 					submitted[tick] = !tick.After(now)
 				}
 			case r.step == 4 && stored.Settle(r.entry.Last):

@@ -1,5 +1,5 @@
-// Package transport is a replica's use of plain NATS: its subscriptions, the bounds on
-// the requests that it takes, its answers, and the rule for where it may publish.
+// Package transport is a replica's use of core NATS. It subscribes, bounds the requests in
+// progress, sends the answers, and checks which subjects the replica may publish to.
 package transport
 
 import (
@@ -26,8 +26,7 @@ const (
 	// Requests beyond these limits are dropped, and their senders try again.
 	maxPendingRequests = 64 << 10
 	maxPendingBytes    = 32 << 20
-	// drainTimeout is how long a stopping coordinator takes requests that were
-	// already on their way to it.
+	// drainTimeout is how long a stopping coordinator accepts requests that were already on their way.
 	drainTimeout = time.Second
 )
 
@@ -57,7 +56,7 @@ type route struct {
 // OwnSubject returns a subject on which only this replica listens.
 func (e *Endpoint) OwnSubject(suffix string) string { return e.ReplicaSubject(e.ID, suffix) }
 
-// ReplicaSubject returns a subject of one replica or, for the id "all", of every one.
+// ReplicaSubject returns a subject of the replica id. The id "all" addresses every replica.
 func (e *Endpoint) ReplicaSubject(id, suffix string) string {
 	return e.Namespace.String() + ".coordinator." + id + "." + suffix
 }
@@ -73,8 +72,8 @@ func (e *Endpoint) Listen(subject string, handle nats.MsgHandler) error {
 	return e.keep(subject, sub, err)
 }
 
-// Handle takes this replica's share of the requests on subject. They wait until Serve
-// passes them to handle, up to limit at a time.
+// Handle subscribes to this replica's share of the requests on subject. Requests are buffered
+// until Serve passes them to handle, up to limit at a time.
 func (e *Endpoint) Handle(subject string, limit int, handle Handler) error {
 	sub, err := e.Conn.QueueSubscribeSync(subject, QueueGroup)
 	e.routes = append(e.routes, route{sub, limit, handle})
@@ -133,8 +132,8 @@ func (e *Endpoint) serve(ctx context.Context, r route) error {
 	return handlers.Wait()
 }
 
-// Close ends the subscriptions. It calls the roll, because the heartbeats make the
-// other replicas set alarms for what only this one was waiting for.
+// Close ends the subscriptions and sends a roll call. The resulting heartbeats make the other
+// replicas set alarms for the things that only this replica was waiting for.
 func (e *Endpoint) Close() {
 	for _, sub := range e.subscriptions {
 		_ = sub.Unsubscribe() // fails only if it has ended already

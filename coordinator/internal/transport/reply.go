@@ -14,12 +14,12 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// importedReplyPrefix starts the reply subject of a request from another account.
-// NATS makes it up, and takes the answer to the sender's account alone.
+// importedReplyPrefix starts the reply subject of a request from another account. NATS generates
+// that subject, and delivers the answer only to the sender's account.
 const importedReplyPrefix = "_R_."
 
-// A ReplyPolicy lists what a reply subject may start with. It keeps clients from
-// making a coordinator publish where they may not.
+// A ReplyPolicy lists the allowed prefixes of reply subjects. It stops a client from using a
+// coordinator to publish on subjects that the client may not use.
 type ReplyPolicy []string
 
 // CheckReplyTo checks a subject that a client wants events on.
@@ -38,7 +38,7 @@ func (p ReplyPolicy) CheckAnswerTo(subject string) error {
 	return p.CheckReplyTo(subject)
 }
 
-// Respond publishes reply on subject or, if there is one, the error.
+// Respond publishes reply on subject. If err is not nil, it publishes the error instead.
 func Respond[Reply any](e *Endpoint, subject string, reply Reply, err error) {
 	if subject == "" {
 		return
@@ -59,7 +59,7 @@ func Respond[Reply any](e *Endpoint, subject string, reply Reply, err error) {
 // Refuse answers a request with an error.
 func (e *Endpoint) Refuse(msg *nats.Msg, err error) { Respond(e, msg.Reply, struct{}{}, err) }
 
-// Coded returns err as clients see it. An error without a code counts as an outage.
+// Coded returns err as clients see it. An error without a code gets [schema.CodeUnavailable].
 func Coded(err error) *schema.Error {
 	if known, ok := errors.AsType[*schema.Error](err); ok {
 		return known
@@ -67,10 +67,10 @@ func Coded(err error) *schema.Error {
 	return schema.Errorf(schema.CodeUnavailable, "%v", err)
 }
 
-// Invalid blames err on the request.
+// Invalid returns err with the code [schema.CodeInvalidRequest].
 func Invalid(err error) error { return Invalidf("%v", err) }
 
-// Invalidf returns an error that blames the request.
+// Invalidf formats an error with the code [schema.CodeInvalidRequest].
 func Invalidf(format string, args ...any) error {
 	return schema.Errorf(schema.CodeInvalidRequest, format, args...)
 }
