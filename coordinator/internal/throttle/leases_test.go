@@ -23,6 +23,12 @@ func TestTickets(t *testing.T) {
 			r.wantStats("x", TypeStats{Running: 3, Workers: 1})
 			r.wantGrants(r.step(Step{Releases: releases(first, true)}), "s a 4?")
 		},
+		"a task that ends before its lease is restored does not stay queued": func(r *rig) {
+			r.start(Limits{})
+			r.offer(r.ticket("a", "x", 3))
+			r.step(Step{Releases: []Release{{Session: "s", Ticket: "a", Stamp: 1, Members: 1}}})
+			r.wantStats("x", TypeStats{Queued: 1})
+		},
 		"a ticket is never early": func(r *rig) {
 			r.start(Limits{})
 			r.join("s", 9, "x")

@@ -74,7 +74,6 @@ func (s *state) free(l *lease, members Members, putBack bool) {
 	} else {
 		s.ended += members.count()
 		t.kind.ended += members.count()
-		s.drop(t, members)
 	}
 }
 
@@ -94,6 +93,9 @@ func (s *state) countRunning(t *ticket, slots int) {
 func (s *state) release(r Release) {
 	if b := s.findBatch(BatchID{r.Session, r.Stamp}); b != nil && b.leases[r.Ticket] != nil {
 		s.free(b.leases[r.Ticket], r.Members, r.Return)
+	}
+	if t := s.tickets[r.Ticket]; t != nil && !r.Return {
+		s.drop(t, r.Members)
 	}
 }
 

@@ -180,6 +180,9 @@ func (m *model) apply(step Step) {
 	}
 	for _, r := range step.Releases {
 		m.free(r.Return, func(s slot) bool { return s == slot{r.Session, r.Ticket, r.Stamp, s.member & r.Members} })
+		if !r.Return {
+			m.drop(r.Ticket, r.Members)
+		}
 	}
 	for _, d := range step.Drops {
 		m.drop(d.Ticket, d.Members)

@@ -165,6 +165,9 @@ type Sweep struct {
 // A Release frees the slots of a lease, or of some of its members. Members that
 // the session does not hold under that ticket and stamp are ignored, so a late
 // or repeated release frees nobody else's slot.
+//
+// Without Return it is also a [Drop] of all its members. After a rebuild, a task can
+// end before a heartbeat has restored its lease, and must not stay queued.
 type Release struct {
 	Session string
 	Ticket  string

@@ -104,7 +104,8 @@ function addLease(id, name, ticket, members)
   return not found
 end
 
--- free ends the lease of a batch on those of the members that it has.
+-- free ends the lease of a batch on those of the members that it has. Unless they
+-- are put back, the caller must drop them from the ticket, if that is still there.
 function free(id, name, members, putBack)
   local ticket = get(tickets, name)
   local at = ticket and findLease(ticket, id)
@@ -127,8 +128,6 @@ function free(id, name, members, putBack)
     enqueue(name, ticket, members)
   elseif ticket[WAITING] == NONE and not ticket[LEASES] then
     put(tickets, name, false)
-  else
-    drop(name, ticket, members)
   end
 end
 

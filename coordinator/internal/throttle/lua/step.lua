@@ -28,6 +28,8 @@ prefetch(tickets, releases, 5)
 for i = 1, #releases, 5 do
   local name, members, sessionID, stamp, putBack = unpack(releases, i, i + 4)
   free(batchID(sessionID, stamp), name, members, putBack)
+  local ticket = not putBack and get(tickets, name)
+  if ticket then drop(name, ticket, members) end
 end
 prefetch(tickets, drops, 2)
 for i = 1, #drops, 2 do
