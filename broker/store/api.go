@@ -27,6 +27,8 @@ const (
 
 // JetStream's error codes that the jetstream package has no name for.
 const (
+	codeAccountFull        jetstream.ErrorCode = 10002
+	codeServerFull         jetstream.ErrorCode = 10023
 	codeNoPeers            jetstream.ErrorCode = 10005
 	codeClusterUnavailable jetstream.ErrorCode = 10008
 	codeSequenceNotFound   jetstream.ErrorCode = 10043
@@ -42,6 +44,11 @@ var ErrConflict = errors.New("changed by another coordinator")
 func hasCode(err error, code jetstream.ErrorCode) bool {
 	api, ok := errors.AsType[*jetstream.APIError](err)
 	return ok && api.ErrorCode == code
+}
+
+// outOfRoom reports whether a write was refused because the stream, account or server is full.
+func outOfRoom(err error) bool {
+	return hasCode(err, codeAccountFull) || hasCode(err, codeServerFull) || hasCode(err, codeNoStorage) || hasCode(err, codeStoreFailed)
 }
 
 // A message is what a stream holds under a sequence number.

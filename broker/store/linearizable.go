@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -36,9 +35,22 @@ func (s *Store) confirm(ctx context.Context, records []*record.Record, names []r
 	return s.readInto(ctx, records, names, places)
 }
 
+// barrierName ends like fenceName, so scans pass over it. It leaves the caches alone.
+const barrierName = "barrier" + fenceName
+
+// barrier writes data to subject, and returns its sequence number. That is zero if the
+// stream has no room, in which case the reads go ahead: they may be needed to make room.
+func (s *Store) barrier(ctx context.Context, subject, data string) (uint64, error) {
+	seqs, err := s.put(ctx, 1, func(int) *nats.Msg { return &nats.Msg{Subject: subject, Data: []byte(data)} })
+	if outOfRoom(err) {
+		return 0, nil
+	}
+	return seqs[0], err
+}
+
 func (s *Store) recordsBarrier(ctx context.Context) (err error) {
 	if s.clustered.Load() {
-		_, err = s.Fence(ctx)
+		_, err = s.barrier(ctx, s.subject(barrierName), "")
 	}
 	return err
 }
@@ -48,12 +60,11 @@ func (s *Store) Barrier(ctx context.Context) error {
 	if !s.clustered.Load() {
 		return nil
 	}
-	subject := s.tags.prefix + fenceName
-	seqs, err := s.put(ctx, 1, func(int) *nats.Msg { return &nats.Msg{Subject: subject} })
-	if err != nil {
-		return fmt.Errorf("write to the tags: %w", err)
+	seq, err := s.barrier(ctx, s.tags.prefix+barrierName, "")
+	if seq != 0 {
+		err = s.remove(ctx, s.tags, []uint64{seq})
 	}
-	return cmp.Or(s.purge(ctx, s.tags, subject, seqs[0]), s.recordsBarrier(ctx))
+	return cmp.Or(err, s.recordsBarrier(ctx))
 }
 
 // CatchUp waits until every submission that was acknowledged before the call has been
@@ -119,7 +130,7 @@ func (s *Store) awaitIntake(ctx context.Context, delay time.Duration, search fun
 		}
 		if !sure && (intake.Done >= last || time.Since(began) >= delay) {
 			sure = true
-			last, err = s.intakeBarrier(ctx)
+			last, err = s.barrier(ctx, s.namespace.Submit(), "[]") // a message without submissions
 		}
 		return false, err
 	})
@@ -127,14 +138,4 @@ func (s *Store) awaitIntake(ctx context.Context, delay time.Duration, search fun
 		err = errors.New("earlier submissions are still being admitted")
 	}
 	return found, err
-}
-
-// intakeBarrier stores a message without submissions, and returns its number, which is
-// above that of every earlier publish. It returns zero if the intake is closed or full.
-func (s *Store) intakeBarrier(ctx context.Context) (uint64, error) {
-	seqs, err := s.put(ctx, 1, func(int) *nats.Msg { return &nats.Msg{Subject: s.namespace.Submit(), Data: []byte("[]")} })
-	if hasCode(err, codeNoStorage) || hasCode(err, codeStoreFailed) {
-		return 0, nil
-	}
-	return seqs[0], err
 }

@@ -76,6 +76,8 @@ type update struct {
 	edit    Edit
 	current []*record.Record
 	changes []Change
+	// confirmed says that a barrier was written, so the reads from now on need none.
+	confirmed bool
 }
 
 func (u *update) guess() (guessed, unknown []int) {
@@ -110,7 +112,8 @@ func (u *update) try(ctx context.Context, guessed, unknown []int) (again []int, 
 		}
 	}
 	lost, err := u.write(ctx, edited)
-	if err == nil {
+	if err == nil && len(left) > 0 && !u.confirmed {
+		u.confirmed = true
 		err = u.confirm(ctx, u.current, u.names, left)
 	}
 	for _, i := range left {

@@ -29,8 +29,8 @@ func AddDrops(step *throttle.Step, generations []record.Generation) {
 	}
 }
 
-// maxRechecks bounds the reads that one step causes. Only a rebuild has more, and it
-// cannot afford to read every record twice.
+// maxRechecks bounds the reads that one step of the sweep causes. A sweep that refills
+// the throttle cannot afford to read every record twice.
 const maxRechecks = 100
 
 // withdrawStale drops the offered tasks that no longer wait under their tickets.

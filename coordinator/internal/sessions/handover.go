@@ -92,7 +92,10 @@ func (m *Manager) readGrants(ctx context.Context, grants []throttle.Grant) ([]re
 		names[i] = tickets[i].Name
 	}
 	records, err := m.Store.ReadCached(ctx, names, func(i int, r *record.Record, cached bool) bool {
-		return !(cached && grants[i].Recheck) && record.Members(grants[i].Members)&^r.Pending(tickets[i]) == 0
+		if !cached {
+			return !r.OlderThan(tickets[i])
+		}
+		return !grants[i].Recheck && record.Members(grants[i].Members)&^r.Pending(tickets[i]) == 0
 	})
 	return tickets, records, err
 }

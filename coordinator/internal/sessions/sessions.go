@@ -141,7 +141,9 @@ func (m *Manager) staleLeases(ctx context.Context, holding []lease.Token) (token
 		}
 		return tokens
 	}
-	records, err := m.Store.ReadCached(ctx, names, func(i int, r *record.Record, _ bool) bool { return stale(i, r) == nil })
+	records, err := m.Store.ReadCached(ctx, names, func(i int, r *record.Record, cached bool) bool {
+		return stale(i, r) == nil || !cached && !r.OlderThan(groups[i][0].Ticket)
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -43,7 +43,7 @@ type ranges struct {
 func (sw *Sweeper) Processed(epoch uint64, changes []store.Change, at record.Time) {
 	var whole, gone []processedRange
 	for _, change := range changes {
-		if followedInFull(change) {
+		if followedInFull(change, at) {
 			whole = extend(whole, processedRange{retention.RunOf(change.After, at), epoch})
 		}
 		if before := change.Before; before != nil {
@@ -56,9 +56,11 @@ func (sw *Sweeper) Processed(epoch uint64, changes []store.Change, at record.Tim
 // followedInFull reports whether the follow-up of a change leaves nothing for the sweep to do. A
 // follow-up handles only the tasks that changed state. For the other tasks in the record, the
 // follow-up of the previous version may have failed.
-func followedInFull(change store.Change) bool {
+// The sweep also repeats the drop of a ticket that was not due, in case the replica that
+// offered it crashed before it could check its offer.
+func followedInFull(change store.Change, now record.Time) bool {
 	before, r := change.Before, change.After
-	return before == nil || r.Final() && !before.Final() && r.Flows()&^r.MovedSince(before) == 0
+	return before == nil || r.Final() && !before.Final() && r.Flows()&^r.MovedSince(before) == 0 && before.DueAfter(now) == 0
 }
 
 func (v *ranges) add(more []processedRange) {
