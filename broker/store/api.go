@@ -14,12 +14,12 @@ import (
 	"github.com/taskweir/taskweir/internal/codec"
 )
 
-// This file speaks JetStream's API through the pipe. The jetstream package
-// would make one request at a time, and would read from replicas that lag.
+// This file calls JetStream's API through the pipe. The jetstream package is not used here,
+// because it makes one request at a time and reads from replicas that may lag.
 
 const apiPrefix = "$JS.API."
 
-// Windows bound the requests of one call that are in flight.
+// A window bounds the requests that one call has in flight.
 const (
 	readWindow  = 128
 	writeWindow = 512
@@ -38,7 +38,7 @@ const (
 	codeWriteInFlight      jetstream.ErrorCode = 10164
 )
 
-// ErrConflict says that a compare-and-set found another revision.
+// ErrConflict means that a compare-and-set found another revision.
 var ErrConflict = errors.New("changed by another coordinator")
 
 func hasCode(err error, code jetstream.ErrorCode) bool {
@@ -59,7 +59,7 @@ type message struct {
 	Time   time.Time `json:"time"`
 }
 
-// An apiAnswer has the fields of all the answers that are read in bulk.
+// An apiAnswer has the fields of all the JetStream answers that are read in bulk.
 type apiAnswer struct {
 	Error   *jetstream.APIError `json:"error"`
 	Seq     uint64              `json:"seq"`
@@ -101,7 +101,7 @@ func nextOn(subject string, after uint64) []byte {
 	return fmt.Appendf(nil, `{"seq":%d,"next_by_subj":"%s"}`, after+1, subject)
 }
 
-// get reads n messages from the stream's leader. One that does not exist is zero.
+// get reads n messages from the stream's leader. A message that does not exist is returned as zero.
 func (s *Store) get(ctx context.Context, from stream, n int, query func(i int) []byte) ([]message, error) {
 	messages := make([]message, n)
 	subject := apiPrefix + "STREAM.MSG.GET." + from.name
@@ -116,8 +116,8 @@ func (s *Store) get(ctx context.Context, from stream, n int, query func(i int) [
 		})
 }
 
-// put writes n messages and returns their sequence numbers, with zero for each
-// that lost its compare-and-set. After an error, any of them may yet be stored.
+// put writes n messages and returns their sequence numbers. The number is zero for a write that
+// lost its compare-and-set. After an error, any of the messages may still be stored.
 func (s *Store) put(ctx context.Context, n int, write func(i int) *nats.Msg) ([]uint64, error) {
 	seqs := make([]uint64, n)
 	return seqs, s.pipe.roundTrips(ctx, n, writeWindow, write, func(i int, data []byte) error {
@@ -140,7 +140,7 @@ func replacing(subject string, revision uint64, data []byte) *nats.Msg {
 	}
 }
 
-// remove deletes those of the messages that are still there.
+// remove deletes the given messages, and ignores the ones that are already gone.
 func (s *Store) remove(ctx context.Context, from stream, seqs []uint64) error {
 	subject := apiPrefix + "STREAM.MSG.DELETE." + from.name
 	return s.pipe.roundTrips(ctx, len(seqs), readWindow,
@@ -155,7 +155,7 @@ func (s *Store) remove(ctx context.Context, from stream, seqs []uint64) error {
 		})
 }
 
-// purge deletes the messages up to seq, on one subject or, given "", on all.
+// purge deletes the messages up to seq on one subject. If subject is "", it purges all subjects.
 func (s *Store) purge(ctx context.Context, from stream, subject string, seq uint64) error {
 	_, err := call[struct{}](ctx, s.pipe, "STREAM.PURGE."+from.name, jetstream.StreamPurgeRequest{Subject: subject, Sequence: seq + 1})
 	return err

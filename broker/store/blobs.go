@@ -11,17 +11,17 @@ import (
 )
 
 const (
-	// inlineBudget is how many bytes of args, results and errors a record holds
-	// itself. It keeps a record within one message, and cheap to write again.
+	// inlineBudget is how many bytes of args, results and errors are stored in the record itself. It
+	// keeps a record small enough for one message, and cheap to write again.
 	inlineBudget = 64 << 10
 	// A value of up to minBlob bytes takes no more room than a reference to it.
 	minBlob = 32
-	// A graph is written again for each node that ends, so little of it stays inline.
+	// graphBudget is smaller, because a graph is written again each time a node ends.
 	graphBudget = 2 << 10
 )
 
-// spill moves the largest values of the edited records to blobs, until each
-// record is within its budget. It notes in added the places that have new blobs.
+// spill moves the largest values of the edited records to blobs, until each record is within its
+// budget. It sets added for the places that got new blobs.
 func (u *update) spill(ctx context.Context, places []int, added map[int]bool) error {
 	type move struct {
 		place int
@@ -58,8 +58,8 @@ func (u *update) spill(ctx context.Context, places []int, added map[int]bool) er
 	return nil
 }
 
-// inlineLimit returns the size above which r's values must go to blobs. It is
-// above the budget if none has to.
+// inlineLimit returns the size above which r's values must move to blobs. The result is above the
+// budget if no value has to move.
 func inlineLimit(r *record.Record) int {
 	limit, budget := math.MaxInt, inlineBudget
 	if r.Kind == record.Graph {
@@ -79,7 +79,7 @@ func inlineLimit(r *record.Record) int {
 	return limit
 }
 
-// loadBytes is how much of the blobs one caller has in flight, or in memory.
+// loadBytes is about how many bytes of blobs one caller has in flight or in memory.
 const loadBytes = 1 << 20
 
 // Load returns the bytes of each value, reading those that are in blobs.
@@ -109,8 +109,8 @@ func (s *Store) Load(ctx context.Context, values ...record.Value) ([][]byte, err
 	return data, nil
 }
 
-// Visit calls visit for each of the members, with a record in which the chosen
-// parts of that task are in memory.
+// Visit calls visit for each of the members. In the record that visit gets, the chosen parts of
+// that task have been loaded from their blobs.
 func (s *Store) Visit(ctx context.Context, r *record.Record, members record.Members, parts record.Parts, visit func(r *record.Record, index int)) error {
 	for members != 0 {
 		loaded, portion, err := s.loadSome(ctx, r, members, parts)

@@ -12,11 +12,10 @@ import (
 // generationBytes bounds each of the cache's two generations.
 const generationBytes = 8 << 20
 
-// A cache holds the unfinished records that this coordinator last wrote or read.
-// Any of them may be out of date. When the young generation is full it becomes
-// the old one, and the old one is dropped.
+// A cache holds the unfinished records that this coordinator last wrote or read. Any of them may
+// be out of date. When the young generation is full, it replaces the old generation.
 type cache struct {
-	// fence is the revision of the newest fence seen. None was newer at fenceRead.
+	// fence is the revision of the newest fence seen. At the time fenceRead, there was no newer fence.
 	fence     atomic.Uint64
 	fenceRead atomic.Pointer[time.Time]
 
@@ -28,7 +27,7 @@ type cache struct {
 type cached struct {
 	record *record.Record
 	bytes  int
-	// current is a moment at which no later version existed.
+	// current is a time at which this version was the newest.
 	current time.Time
 }
 
@@ -41,7 +40,7 @@ func (c *cache) get(name record.Name) cached {
 	return c.old[name]
 }
 
-// put keeps r, whose stored form has size bytes, unless a newer version is kept.
+// put caches r, unless a newer version is cached. size is the stored size of r.
 func (c *cache) put(name record.Name, r *record.Record, size int, current time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

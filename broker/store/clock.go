@@ -7,15 +7,15 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// A clock is the local clock, corrected to JetStream's. With it, coordinators
-// agree on the time however their own clocks are set.
+// A clock is the local clock plus an offset to JetStream's clock. So coordinators agree on the
+// time, even if their own clocks are wrong.
 type clock struct {
 	local  func() time.Time
 	offset atomic.Int64
 }
 
-// observe takes the server's time from an answer to a request sent at sent. The
-// correction moves no further than the answer proves, so a right clock stays as it is.
+// observe corrects the offset, given the server's time in the answer to a request sent at sent. It
+// moves the offset only as far as the answer proves necessary, so a correct clock stays as it is.
 func (c *clock) observe(sent, server time.Time) {
 	if server.IsZero() {
 		return

@@ -13,15 +13,15 @@ import (
 )
 
 const (
-	// intakeBytes bounds the messages that wait in the subscription, and again
-	// those that are worked on. It must leave room for the largest one.
+	// intakeBytes bounds the messages that wait in the subscription, and separately the messages that
+	// are being admitted. It must leave room for the largest message.
 	intakeBytes = 2*maxIntakeMessage + 64<<10
-	// intakeHeartbeat is how soon a pull that a server has forgotten is noticed.
+	// intakeHeartbeat sets how soon the consumer notices that a server has lost its pull request.
 	intakeHeartbeat = time.Second
-	// ackDelay holds back the ack that may empty the intake. That makes JetStream
-	// replace a file, which should not compete with running the task.
+	// ackDelay delays the last ack, which may empty the intake. JetStream then replaces a file, and
+	// that work should not compete with starting the task.
 	ackDelay = 10 * time.Millisecond
-	// drainTimeout is how long a consumer that stops waits for the messages on their way to it.
+	// drainTimeout is how long a stopping consumer waits for the messages that are on their way to it.
 	drainTimeout = time.Second
 )
 
@@ -64,7 +64,7 @@ func (s *Store) ConsumeIntake(ctx context.Context, admit func(context.Context, [
 	return nil
 }
 
-// unwrap returns the messages that are not copies of others, and their contents.
+// unwrap drops duplicate deliveries, and returns the remaining messages and their contents.
 func (s *Store) unwrap(ctx context.Context, messages []jetstream.Msg) (fresh []jetstream.Msg, envelopes []Envelope) {
 	seen := map[uint64]bool{}
 	for _, msg := range messages {
@@ -79,16 +79,16 @@ func (s *Store) unwrap(ctx context.Context, messages []jetstream.Msg) (fresh []j
 	return fresh, envelopes
 }
 
-// ackedMeanwhile detects a message that waited here so long that JetStream sent it
-// again, and whose first copy has been acked. Its tasks may have run and been removed
-// since. The copy gets no ack, so it comes again if a deposed leader gave this answer.
+// ackedMeanwhile reports whether a redelivered message was acked while it waited here. Its tasks
+// may have run and been removed since, so it must not be admitted again. The copy is not acked: if
+// a deposed leader gave a wrong answer, JetStream delivers the message again.
 func (s *Store) ackedMeanwhile(ctx context.Context, number uint64) bool {
 	waiting, err := s.Unacked(ctx, number)
 	return err == nil && waiting == nil
 }
 
-// An intakeQueue holds the messages that this replica has been given. Working on
-// all that have piled up at once makes batches without a timer.
+// An intakeQueue holds the messages that this replica has been given. The replica admits all
+// waiting messages together, which forms batches without a timer.
 type intakeQueue struct {
 	ready, slow loop.Alarm
 
@@ -97,11 +97,11 @@ type intakeQueue struct {
 	messages []jetstream.Msg
 	bytes    int
 	closed   bool
-	// ackLast sends the ack that is held back, unless it has gone.
+	// ackLast sends the delayed ack, unless it has been sent.
 	ackLast func()
 }
 
-// Acks need no checking: the worst that a lost one does is a redelivery.
+// put queues a message. Errors of acks and naks are ignored: a lost one only causes a redelivery.
 
 func (q *intakeQueue) put(msg jetstream.Msg) {
 	q.mu.Lock()
@@ -124,7 +124,7 @@ func (q *intakeQueue) waiting() []jetstream.Msg {
 	return q.messages
 }
 
-// finish lets go of the first n messages, and acks those that were admitted.
+// finish removes the first n messages from the queue, and acks the admitted ones.
 func (q *intakeQueue) finish(n int, admitted []jetstream.Msg) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -152,7 +152,7 @@ func (q *intakeQueue) close() {
 	q.room.Signal()
 }
 
-// keepAlive tells JetStream that messages which take long are not forgotten.
+// keepAlive tells JetStream that slow messages are still in progress, so that it does not redeliver them.
 func (q *intakeQueue) keepAlive(ctx context.Context) {
 	for q.slow.Wait(ctx) {
 		for _, msg := range q.waiting() {

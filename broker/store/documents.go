@@ -26,13 +26,13 @@ func NewCollection[T any](s *Store, kind string) Collection[T] {
 	return Collection[T]{s, s.meta.prefix + kind + "."}
 }
 
-// A Document is one version of a value on a collection.
+// A Document is one version of a value in a collection.
 type Document[T any] struct {
 	Key   string
 	Value T
 	// Revision is zero if the collection has nothing under the key.
 	Revision uint64
-	// Written is when the version that was read had been stored.
+	// Written is the time when this version was stored.
 	Written record.Time
 }
 
@@ -58,8 +58,8 @@ func (s Collection[T]) Keys(ctx context.Context) ([]string, error) {
 	return keys, nil
 }
 
-// After reads the document with the lowest revision above the given one, or a
-// zero one. So the collection can be followed as a log, which lacks only deletions.
+// After reads the document with the lowest revision above the given one, or zero if there is none.
+// With it, a caller can follow the collection like a log, but does not see deletions.
 func (s Collection[T]) After(ctx context.Context, revision uint64) (doc Document[T], err error) {
 	type answer struct {
 		Message struct {
@@ -112,8 +112,8 @@ func (s Collection[T]) decode(key string, msg message) (Document[T], error) {
 	return doc, nil
 }
 
-// Put replaces the version that doc was read as, and updates doc's revision. It
-// returns [ErrConflict] if that version is no longer the current one.
+// Put writes doc and updates doc.Revision. It returns [ErrConflict] if the stored document has
+// changed since doc was read.
 func (s Collection[T]) Put(ctx context.Context, doc *Document[T]) error {
 	data, err := json.Marshal(doc.Value)
 	if err != nil {
@@ -130,8 +130,8 @@ func (s Collection[T]) Put(ctx context.Context, doc *Document[T]) error {
 	return nil
 }
 
-// Update reads a document, and writes it back if edit returns true, until no
-// other write comes between. It returns the document as edit last left it.
+// Update reads a document, and writes it back if edit returns true. After a conflict it starts
+// again. It returns the document as the last call of edit left it.
 func (s Collection[T]) Update(ctx context.Context, key string, edit func(*Document[T]) bool) (Document[T], error) {
 	for {
 		doc, err := s.Get(ctx, key)
@@ -144,14 +144,14 @@ func (s Collection[T]) Update(ctx context.Context, key string, edit func(*Docume
 	}
 }
 
-// Flush returns once every write to any collection that was under way has been applied.
-// A cluster checks a write's revision before it orders it, so one can follow a Delete.
+// Flush waits until all writes in progress, to any collection, have been applied. A cluster checks
+// a write's revision before it orders the write, so a write can still be applied after a Delete.
 func (s Collection[T]) Flush(ctx context.Context) error {
 	_, err := s.store.put(ctx, 1, func(int) *nats.Msg { return &nats.Msg{Subject: s.store.meta.prefix + fenceName} })
 	return err
 }
 
-// Delete removes that version of a document. A newer one stays.
+// Delete removes the given version of a document. A newer version stays.
 func (s Collection[T]) Delete(ctx context.Context, doc Document[T]) error {
 	if doc.Revision == 0 {
 		return nil

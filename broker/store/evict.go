@@ -6,11 +6,11 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// Evict deletes the given versions of records, and their blobs, aliases and
-// entries. A record that has changed since, as by a retry, stays.
+// Evict deletes the given versions of records, with their blobs, aliases and tag entries. A record
+// that has changed since, for example by a retry, stays.
 //
-// With alone, the caller guarantees that they are in order and that the stream holds
-// no other record before the last of them, and they go in one request.
+// If alone is true, one request deletes all the records. The caller then guarantees that they are
+// in order, and that the stream holds no other record before the last of them.
 func (s *Store) Evict(ctx context.Context, records []*record.Record, alone bool) error {
 	var owners []*record.Record
 	revisions := make([]uint64, len(records))
@@ -31,8 +31,8 @@ func (s *Store) Evict(ctx context.Context, records []*record.Record, alone bool)
 	return s.evictBelongings(ctx, owners)
 }
 
-// evictBelongings deletes the aliases, entries and blobs of those of the records
-// of which no later version is stored.
+// evictBelongings deletes the aliases, tag entries and blobs of the records. It skips a record if
+// a later version of it is stored.
 func (s *Store) evictBelongings(ctx context.Context, owners []*record.Record) error {
 	if len(owners) == 0 {
 		return nil
@@ -41,7 +41,7 @@ func (s *Store) evictBelongings(ctx context.Context, owners []*record.Record) er
 	for i, r := range owners {
 		names[i] = r.Name()
 	}
-	current, err := s.ReadLinearizable(ctx, names) // a cluster may apply a write that was under way after the removal
+	current, err := s.ReadLinearizable(ctx, names) // a cluster may apply an earlier write after the removal
 	if err != nil {
 		return err
 	}

@@ -11,14 +11,14 @@ import (
 )
 
 const (
-	// intakeAckWait is how long a silent coordinator keeps a submission from the others.
+	// intakeAckWait is how long JetStream waits for a silent coordinator before it redelivers a submission.
 	intakeAckWait = 3 * time.Second
 	// maxIntakeMessage is the size limit of a message of submissions, whatever the
 	// server's max_payload.
 	maxIntakeMessage = 1 << 20
 	// maxIntakePending is how many submissions all coordinators together work on.
 	maxIntakePending = 4096
-	// intakeWindow keeps the largest messages, in base64, within what a subscription buffers.
+	// intakeWindow bounds a read, so that even the largest messages, in base64, fit in a subscription's buffer.
 	intakeWindow = 32
 )
 
@@ -54,7 +54,7 @@ type IntakeState struct {
 	Last, Done uint64
 	// Open says that the stream takes submissions.
 	Open bool
-	// Replicated says that it has several replicas, and so can change its leader.
+	// Replicated means that the stream has several replicas, so its leader can change.
 	Replicated bool
 }
 
@@ -72,8 +72,8 @@ func (s *Store) IntakeState(ctx context.Context) (IntakeState, error) {
 	return state, nil
 }
 
-// SetIntakeOpen makes the intake take submissions, or stop listening for them.
-// Those that it holds stay, which lowering its size limit would not ensure.
+// SetIntakeOpen opens or closes the intake by changing its subjects. The stored submissions stay.
+// Lowering the stream's size limit instead could drop them.
 func (s *Store) SetIntakeOpen(ctx context.Context, open bool) error {
 	info, err := s.info(ctx, s.intake, "")
 	if err != nil {
@@ -105,8 +105,8 @@ type Envelope struct {
 	Body   []byte
 }
 
-// ReadIntake visits those of the numbered messages that still wait for their acks,
-// until visit wants no more.
+// ReadIntake calls visit for each of the numbered messages that is not acked yet, until visit
+// returns false.
 func (s *Store) ReadIntake(ctx context.Context, numbers []uint64, visit func(Envelope) (more bool)) error {
 	for window := range slices.Chunk(numbers, intakeWindow) {
 		messages, err := s.get(ctx, s.intake, len(window), func(i int) []byte { return numbered(window[i]) })
@@ -116,7 +116,7 @@ func (s *Store) ReadIntake(ctx context.Context, numbers []uint64, visit func(Env
 		for _, m := range messages {
 			e := Envelope{Number: m.Seq, Stored: m.Time, Body: m.Data}
 			if len(m.Header) > 0 {
-				e.Header, _ = nats.DecodeHeadersMsg(m.Header) // a delivery, too, comes without ill-formed ones
+				e.Header, _ = nats.DecodeHeadersMsg(m.Header) // ill-formed headers are dropped, as in a normal delivery
 			}
 			if m.Seq != 0 && !visit(e) {
 				return nil
@@ -126,7 +126,7 @@ func (s *Store) ReadIntake(ctx context.Context, numbers []uint64, visit func(Env
 	return nil
 }
 
-// Unacked returns a message that still waits for its ack, or else nil.
+// Unacked returns the numbered message, or nil if it has been acked.
 func (s *Store) Unacked(ctx context.Context, number uint64) (found *Envelope, err error) {
 	err = s.ReadIntake(ctx, []uint64{number}, func(e Envelope) bool {
 		found = &e

@@ -11,12 +11,11 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// A NATS node that returns from a freeze or a partition can answer reads for a moment
-// as the leader that it no longer is. It cannot take writes. So a read is sure to be
-// current only after a write to the same stream, called a barrier. The barriers are
-// all in this file, and a server that is not in a cluster needs none.
+// After a freeze or a partition, a NATS node can briefly answer reads as if it were still the
+// leader. It cannot accept writes. So a read is only sure to be current after a write to the same
+// stream, called a barrier. All barriers are in this file. A server outside a cluster needs none.
 
-// ReadLinearizable is Read that sees every write which was acknowledged before the call.
+// ReadLinearizable is like Read, but sees every write that was acknowledged before the call.
 func (s *Store) ReadLinearizable(ctx context.Context, names []record.Name) ([]*record.Record, error) {
 	if err := s.recordsBarrier(ctx); err != nil {
 		return nil, err
@@ -24,7 +23,7 @@ func (s *Store) ReadLinearizable(ctx context.Context, names []record.Name) ([]*r
 	return s.Read(ctx, names)
 }
 
-// confirm reads again, linearizably, the records at places, which were just read from the leader.
+// confirm repeats a read from the leader as a linearizable read, for the records at places.
 func (s *Store) confirm(ctx context.Context, records []*record.Record, names []record.Name, places []int) error {
 	if len(places) == 0 || !s.clustered.Load() {
 		return nil
@@ -76,8 +75,8 @@ func (s *Store) CatchUp(ctx context.Context) error {
 	return s.Barrier(ctx)
 }
 
-// CatchUpBriefly is CatchUp for an overview, which is better late than never. It
-// writes nothing, and gives up after a second.
+// CatchUpBriefly is a best-effort CatchUp for overviews, where a stale answer is better than none.
+// It writes nothing, and gives up after a second.
 func (s *Store) CatchUpBriefly(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
@@ -89,11 +88,11 @@ func (s *Store) CatchUpBriefly(ctx context.Context) {
 	})
 }
 
-// searchBeforeBarrier is how long a search hopes to succeed without a barrier.
+// searchBeforeBarrier is how long a search tries before it writes a barrier.
 const searchBeforeBarrier = 20 * time.Millisecond
 
-// Search calls search, which reads records, until it has found all that it wants. Its
-// last call comes after the store has caught up, so what it misses then is not stored.
+// Search calls search, which reads records, until it reports success. If it keeps failing, the
+// last call comes after the store has caught up, so a record that this call misses is not stored.
 func (s *Store) Search(ctx context.Context, search func() (found bool, err error)) error {
 	if found, err := search(); found || err != nil {
 		return err
@@ -108,8 +107,8 @@ func (s *Store) Search(ctx context.Context, search func() (found bool, err error
 	return err
 }
 
-// awaitIntake waits until all that is in the intake now has been admitted. It stops
-// early if search, which may be nil, succeeds. The intake's barrier waits for delay.
+// awaitIntake waits until the messages now in the intake have been admitted. It stops early if
+// search, which may be nil, succeeds. It writes the intake's barrier after delay at the latest.
 func (s *Store) awaitIntake(ctx context.Context, delay time.Duration, search func() (bool, error)) (found bool, err error) {
 	var last uint64
 	began, sure := time.Now(), false

@@ -7,8 +7,8 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// locks makes this coordinator's updates of one record run one at a time. They are no
-// part of correctness, which is compare-and-set's: they only save its retries.
+// locks makes this coordinator's updates of one record run one at a time. That only saves retries:
+// compare-and-set is what makes updates correct.
 type locks struct {
 	mu sync.Mutex
 	// held maps a name to a channel that is closed on its release.

@@ -8,9 +8,9 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// removeOrphans deletes the blobs and entries that no record refers to after the
-// writes: those that a new version has dropped, and those added for one that lost.
-// A deposed stream leader may refuse what the new one stores, so it looks first.
+// removeOrphans deletes the blobs and tag entries that no record uses after the writes: the ones
+// that a new version dropped, and the ones added for a write that lost. It first reads the records
+// of lost writes, because a deposed leader may refuse a write that the new leader stores.
 func (u *update) removeOrphans(ctx context.Context, places, lost []int, added map[int]bool) error {
 	var blobs, entries []uint64
 	var doubtful []Change

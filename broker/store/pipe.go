@@ -32,8 +32,8 @@ type pipe struct {
 	calls map[string]chan *nats.Msg
 }
 
-// InboxPrefix starts the reply subjects of all stores of a namespace. They are not
-// in the connection's inbox, which a client may name as its reply_to.
+// InboxPrefix returns the prefix of the reply subjects that the stores of a namespace use. They
+// are outside the connection's inbox, because a client may name that inbox as its reply_to.
 func InboxPrefix(ns schema.Namespace) string { return ns.String() + ".coordinator.pipe." }
 
 func newPipe(nc *nats.Conn, ns schema.Namespace) (*pipe, error) {
@@ -67,7 +67,7 @@ type exchange struct {
 	timer   *time.Timer
 }
 
-// open starts an exchange that has up to window answers unread.
+// open starts an exchange that buffers up to window answers.
 func (p *pipe) open(window int) *exchange {
 	p.mu.Lock()
 	defer p.mu.Unlock()

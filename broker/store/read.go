@@ -35,19 +35,18 @@ func (s *Store) Read(ctx context.Context, names []record.Name) ([]*record.Record
 	return records, nil
 }
 
-// cancelLag is how long what ReadCached has learned of cancels stays good. A [Cancel]
-// update takes that much longer to return.
+// cancelLag is how long ReadCached trusts its last check for cancels. To make that safe, a
+// [Cancel] update waits this long before it returns.
 const cancelLag = 10 * time.Millisecond
 
-// ReadCached is for callers that expect each record to be in a certain state, unless it
-// was canceled. It asks the cache, then the stream's leader, and then reads linearizably,
-// until expected accepts the answer. So a record that is not as expected is current.
+// ReadCached is for callers that expect each record to be in a certain state, unless it was
+// canceled. It tries the cache, then the stream's leader, and then a linearizable read, until
+// expected accepts the record. So a returned record that is not as expected is current.
 //
-// A cached record is returned only if no [Cancel] update that followed it can have
-// returned. That costs one read for all of them, or none if they were seen just now.
-// It is sound because such a write replaces a revision only after a fence that
-// is newer than that revision: a cached record newer than the last fence has not
-// been canceled since.
+// A cached record is returned only if no later [Cancel] update of it can have returned. The check
+// costs one read for all the records, or none if they were seen within cancelLag. It works because
+// a cancel first writes a fence, which is newer than the revision that the cancel replaces. So a
+// cached record that is newer than the last fence has not been canceled.
 func (s *Store) ReadCached(ctx context.Context, names []record.Name, expected func(i int, r *record.Record, cached bool) bool) ([]*record.Record, error) {
 	records := make([]*record.Record, len(names))
 	recent, doubt := time.Now().Add(-cancelLag), false
@@ -75,7 +74,7 @@ func (s *Store) ReadCached(ctx context.Context, names []record.Name, expected fu
 	return records, s.confirm(ctx, records, names, unexpected)
 }
 
-// readInto reads the records at the given places of names into those of records.
+// readInto reads names[i] into records[i], for each i in places.
 func (s *Store) readInto(ctx context.Context, records []*record.Record, names []record.Name, places []int) error {
 	wanted := make([]record.Name, len(places))
 	for i, place := range places {
@@ -94,7 +93,7 @@ func (s *Store) readFence(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("read the fence: %w", err)
 	}
-	if messages[0].Seq == 0 { // retention took it
+	if messages[0].Seq == 0 { // retention has removed the fence
 		_, err = s.Fence(ctx)
 	}
 	if s.cache.raiseFence(messages[0].Seq); err == nil {
@@ -103,8 +102,8 @@ func (s *Store) readFence(ctx context.Context) error {
 	return err
 }
 
-// Fence makes [Store.ReadCached], in every coordinator, distrust all that is cached
-// so far. It returns a revision above that of every record stored until now.
+// Fence makes [Store.ReadCached] in every coordinator ignore all that is cached so far. It returns
+// a revision above that of every record stored until now.
 func (s *Store) Fence(ctx context.Context) (uint64, error) {
 	seqs, err := s.put(ctx, 1, func(int) *nats.Msg { return &nats.Msg{Subject: s.subject(fenceName)} })
 	if err != nil {

@@ -19,19 +19,19 @@ import (
 const (
 	scanRecords = 1000
 	scanBytes   = 2 << 20
-	// Fewer are read one at a time: to end a batch, the server counts what is
-	// left, which can take milliseconds.
+	// Fewer than minScanBatch records are read one at a time. At the end of a batch the server counts
+	// the remaining messages, which can take milliseconds.
 	minScanBatch = 16
 )
 
 // A Segment is a run of the records stream, or of the records with a tag.
 type Segment struct {
-	// Records holds every record with a place in (From, To], in order.
+	// Records holds every record with a position in (From, To], in order.
 	Records  []Stored
 	From, To uint64
 	// More says that the stream goes on after To.
 	More bool
-	// Skipped is the last entry under a tag whose record was not there, or not yet.
+	// Skipped is the last tag entry whose record was missing. That record may still be written.
 	Skipped uint64
 }
 
@@ -50,9 +50,8 @@ func (s *Store) Scan(ctx context.Context, after uint64) (Segment, error) {
 	return s.ScanUpTo(ctx, after, math.MaxUint64)
 }
 
-// ScanToEnd is Scan for a caller that must not take the end of a lagging replica
-// for that of the stream. It has More if any record that was written before the
-// call is still to come.
+// ScanToEnd is like Scan, but does not mistake the end of a lagging replica for the end of the
+// stream. More is true if any record that was written before the call is still unread.
 func (s *Store) ScanToEnd(ctx context.Context, after uint64) (Segment, error) {
 	began := s.Now().UTC()
 	segment, err := s.Scan(ctx, after)
@@ -81,7 +80,7 @@ func (s *Store) ScanUpTo(ctx context.Context, after, last uint64) (Segment, erro
 	return segment, nil
 }
 
-// scan reads a batch of records or, given zero, one.
+// scan reads up to batch records, or one record if batch is zero.
 func (s *Store) scan(ctx context.Context, after, batch uint64) (segment Segment, err error) {
 	segment = Segment{From: after, To: after}
 	// Without a subject, NATS 2.11 finds nothing if the first revision is gone.
@@ -101,8 +100,8 @@ func (s *Store) scan(ctx context.Context, after, batch uint64) (segment Segment,
 	return segment, err
 }
 
-// readBatch passes on the next messages on a subject, up to batch or, given zero,
-// one. It reports whether there may be more.
+// readBatch calls take for the next messages on a subject: up to batch of them, or one if batch is
+// zero. It reports whether there may be more.
 func (s *Store) readBatch(ctx context.Context, from stream, subject string, after, batch uint64, take func(seq uint64, msg *nats.Msg) error) (more bool, err error) {
 	x := s.pipe.open(int(batch) + 1)
 	defer x.end()

@@ -42,12 +42,12 @@ func checkServer(version string, maxPayload int64) error {
 	return nil
 }
 
-// setUp creates the streams, and tries again while JetStream is only busy: with
-// an election, or with another coordinator that creates the same streams.
+// setUp creates the streams. It tries again while JetStream is busy with an election, or with
+// another coordinator that creates the same streams.
 func (s *Store) setUp(ctx context.Context, cfg broker.Config) error {
 	for giveUp := time.Now().Add(setUpTimeout); ; {
 		err := s.createAll(ctx, cfg)
-		if err == nil || !passing(err) || time.Now().After(giveUp) || ctx.Err() != nil {
+		if err == nil || !transient(err) || time.Now().After(giveUp) || ctx.Err() != nil {
 			return err
 		}
 		select {
@@ -57,7 +57,7 @@ func (s *Store) setUp(ctx context.Context, cfg broker.Config) error {
 	}
 }
 
-func passing(err error) bool {
+func transient(err error) bool {
 	if api, ok := errors.AsType[*jetstream.APIError](err); ok {
 		switch api.ErrorCode {
 		case codeClusterUnavailable, codeNoPeers, jetstream.JSErrCodeStreamNameInUse, jetstream.JSErrCodeStreamNotFound:
@@ -97,8 +97,8 @@ func (s *Store) createAll(ctx context.Context, cfg broker.Config) error {
 	return s.createConsumer(ctx)
 }
 
-// createBundles makes the object store that clients upload code to. It reserves
-// room only after the intake has, and a server that has none left does without.
+// createBundles creates the object store that clients upload code to. It reserves storage after
+// the intake does. If the server has none left, the coordinator runs without the object store.
 func (s *Store) createBundles(ctx context.Context, cfg broker.Config) error {
 	config := bundle.Stream(s.namespace)
 	config.MaxBytes = min(max(cfg.MaxBytes/8, minIntakeBytes), maxBundlesBytes)

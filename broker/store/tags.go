@@ -11,16 +11,16 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// Each tag of a record has an entry in the tags stream: a message with the record's
-// name, on the tag's subject. It is written first, and counts only while the record
-// lists its number. So no record is missed or found twice, whatever is repeated.
+// Each tag of a record has an entry in the tags stream: a message with the record's name, on the
+// tag's subject. The entry is written before the record, and is valid only while the record lists
+// its number. So no record is missed or found twice, even if writes are repeated.
 
 func (s *Store) tagSubject(tag record.Tag) string {
 	return s.tags.prefix + base64.RawURLEncoding.EncodeToString([]byte(tag))
 }
 
-// enter writes the entries of the edited records that lack them, and notes their places in added.
-func (u *update) enter(ctx context.Context, places []int, added map[int]bool) error {
+// writeTags writes the missing tag entries of the edited records, and sets added for their places.
+func (u *update) writeTags(ctx context.Context, places []int, added map[int]bool) error {
 	type entry struct {
 		place int
 		tag   record.Tag
@@ -56,8 +56,8 @@ func entriesOf(r *record.Record) []uint64 {
 // tagBatch bounds the records that one call of ScanTag holds in memory.
 const tagBatch = 256
 
-// ScanTag reads the current versions of the next records with a tag, in the order
-// in which they were made. The segment's places are not revisions.
+// ScanTag reads the current versions of the next records with a tag, in the order of their
+// creation. The segment's positions are numbers of tag entries, not revisions.
 func (s *Store) ScanTag(ctx context.Context, tag record.Tag, after uint64) (Segment, error) {
 	segment := Segment{From: after, To: after}
 	var names []record.Name

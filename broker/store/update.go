@@ -19,16 +19,16 @@ const Chunk = 512
 // A Purpose tells [Store.Update] what to expect and what to guard.
 type Purpose int
 
-// The purposes of an update.
+// Advance, Create and Cancel are the purposes of an update.
 const (
 	Advance Purpose = iota // the records probably exist
 	Create                 // the records probably do not exist
 	Cancel                 // the change stops tasks that hold no lease; see [Store.ReadCached]
 )
 
-// An Edit returns what the record at index i should become, or nil to leave it.
-// current is nil if there is no record, and must not be changed. An Edit may be
-// called several times for one record; its last call is the one that counted.
+// An Edit returns the new version of the record at index i, or nil for no change. current is nil
+// if there is no record, and must not be modified. An Edit may be called several times for one
+// record. Only the last call counts.
 type Edit func(i int, current *record.Record) *record.Record
 
 // A Change is a record before and after an update. Either is nil if there was
@@ -38,10 +38,10 @@ type Change struct{ Before, After *record.Record }
 // Written reports whether the update changed the record.
 func (c Change) Written() bool { return c.Before != c.After }
 
-// Update edits each of the named records, which must be distinct, by
-// compare-and-set. It starts from the cache and reads only when that proves
-// wrong. A record that edit leaves alone was read linearizably, so that decision is
-// as sure as a write. After an error, any of the records may have been changed.
+// Update edits the named records by compare-and-set. The names must be distinct. It starts from
+// the cache, and reads a record only if the cache turns out wrong. If edit leaves a record
+// unchanged, Update confirms it with a linearizable read, so that decision is as safe as a write.
+// After an error, any of the records may have been changed.
 func (s *Store) Update(ctx context.Context, purpose Purpose, names []record.Name, edit Edit) ([]Change, error) {
 	if purpose == Cancel {
 		defer time.Sleep(cancelLag)
@@ -59,7 +59,7 @@ func (s *Store) Update(ctx context.Context, purpose Purpose, names []record.Name
 	guessed, unknown := u.guess()
 	unknown, err := u.try(ctx, guessed, unknown)
 	for round := 0; err == nil && len(unknown) > 0; round++ {
-		if round > 1 { // other coordinators keep winning: get out of step with them
+		if round > 1 { // other coordinators keep winning, so back off for a random time
 			time.Sleep(rand.N(time.Duration(min(round, 20)) * 200 * time.Microsecond))
 		}
 		unknown, err = u.try(ctx, nil, unknown)
@@ -142,7 +142,7 @@ func (u *update) write(ctx context.Context, places []int) (lost []int, err error
 	if err := u.spill(ctx, places, added); err != nil {
 		return nil, err
 	}
-	if err := u.enter(ctx, places, added); err != nil {
+	if err := u.writeTags(ctx, places, added); err != nil {
 		return nil, err
 	}
 	buffer := codec.Borrow()

@@ -15,7 +15,7 @@ func (srv *Server) retry(ctx context.Context, request schema.TaskRequest) (schem
 	return srv.change(ctx, request.ID, func(found record.Ref) (record.Ref, error) { return srv.Tasks.Retry(ctx, found, request.ID) })
 }
 
-// change applies act to a task, group or graph, and returns its status after that.
+// change applies act to a task, group or graph, and returns the new status.
 func (srv *Server) change(ctx context.Context, id string, act func(record.Ref) (record.Ref, error)) (status schema.Status, err error) {
 	found, err := srv.Lookup.Find(ctx, id)
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// workPerRequest is how long a request that goes through many records takes on more.
+// workPerRequest is how long a bulk request keeps reading records before it replies with a cursor.
 const workPerRequest = 300 * time.Millisecond
 
 // bulk acts on the next tasks that match.
@@ -45,7 +45,7 @@ func (srv *Server) bulk(ctx context.Context, request schema.BulkRequest) (reply 
 	return reply, nil
 }
 
-// searchExactly is search, but fails where it might take running tasks for queued ones.
+// searchExactly is like search, but fails if it could mistake running tasks for queued ones.
 func (srv *Server) searchExactly(ctx context.Context, f filter, after uint64) (finding, error) {
 	if f.state == "" || f.state.Final() {
 		return srv.search(ctx, f, after)
@@ -76,7 +76,7 @@ func parseBulk(request schema.BulkRequest, f filter) (after uint64, began record
 	return after, began, f.validate()
 }
 
-// act returns how many tasks it changed.
+// act applies action to the matches, and returns how many tasks it changed.
 func (srv *Server) act(ctx context.Context, action schema.Action, matches []match, began record.Time) (int, error) {
 	var tasks []record.Selection
 	for _, m := range matches {
@@ -84,7 +84,7 @@ func (srv *Server) act(ctx context.Context, action schema.Action, matches []matc
 		case schema.ActionCancel:
 			m.Members &= m.Record.Unfinished()
 		case schema.ActionRetry:
-			// One that fails again comes up again, further on.
+			// Skip tasks that ended after the request began: a retried task that fails again reappears later in the scan.
 			m.Members &= m.Record.Retryable() &^ m.Record.EndedAfter(began)
 		case schema.ActionDelete:
 			m.Members &= m.Record.Deletable()

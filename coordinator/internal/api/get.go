@@ -44,7 +44,7 @@ func (srv *Server) get(ctx context.Context, request schema.GetRequest) (status s
 	if !found.Task().State.Final() {
 		running = srv.Dispatcher.Holders(ctx, found.Selection()).Attempt(found.Record, found.Index)
 		if running.Started == 0 {
-			// Its attempt may have ended since it was read, and it must not seem queued.
+			// The attempt may have ended since the record was read. Read again, so that the task does not look queued.
 			if found, err = srv.Lookup.Find(ctx, request.ID); err != nil {
 				return status, found, err
 			}
@@ -55,8 +55,8 @@ func (srv *Server) get(ctx context.Context, request schema.GetRequest) (status s
 	return status, found, err
 }
 
-// groupStatus describes a group by its pages, as its head hears of a page only
-// once that is final, and then perhaps late.
+// groupStatus computes a group's status from its pages. The head is not enough: it counts a page
+// only when the page is final, and may do so late.
 func (srv *Server) groupStatus(ctx context.Context, head *record.Record) (status schema.Status, err error) {
 	now, live := srv.Store.Now(), head.Clone()
 	states := map[schema.State]bool{}
@@ -75,7 +75,7 @@ func (srv *Server) groupStatus(ctx context.Context, head *record.Record) (status
 		}
 	}
 	if live.Final() && !head.Final() {
-		// The head has heard by now, and only it knows the time that all are told.
+		// The head has been updated by now. Use it, so that all callers see the same finish time.
 		stored, err := srv.Store.Read(ctx, []record.Name{head.Name()})
 		if err != nil {
 			return status, err
@@ -93,7 +93,7 @@ func (srv *Server) groupStatus(ctx context.Context, head *record.Record) (status
 	return status, err
 }
 
-// mostActive returns the state of a group or graph whose unfinished tasks are in those.
+// mostActive returns the state of a group or graph, given the states of its unfinished tasks.
 func mostActive(states map[schema.State]bool) schema.State {
 	for _, state := range []schema.State{
 		schema.StateRunning, schema.StateQueued, schema.StateScheduled,
@@ -114,7 +114,7 @@ func unfinishedOf(records []*record.Record) []record.Selection {
 	return unfinished
 }
 
-// surveyStates notes the states that the unfinished tasks of the records are in.
+// surveyStates adds the states of the records' unfinished tasks to states.
 func (srv *Server) surveyStates(ctx context.Context, records []*record.Record, states map[schema.State]bool) {
 	unfinished := unfinishedOf(records)
 	held, now := srv.Dispatcher.Holders(ctx, unfinished...), srv.Store.Now()
@@ -125,7 +125,7 @@ func (srv *Server) surveyStates(ctx context.Context, records []*record.Record, s
 	}
 }
 
-// graphStatus describes a graph or an inner one. An unfinished graph is in the most
+// graphStatus returns the status of a graph or an inner graph. An unfinished graph has the most
 // active state of its most urgent nodes.
 func (srv *Server) graphStatus(ctx context.Context, r *record.Record) (status schema.Status, err error) {
 	err = srv.Store.Visit(ctx, r, record.Member(0), record.StatusPart, func(r *record.Record, _ int) {

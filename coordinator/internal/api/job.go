@@ -13,10 +13,10 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// maxJobSegments bounds the records in one part of a job.
+// maxJobSegments bounds the segments that are read for one reply about a job.
 const maxJobSegments = 16
 
-// A jobPart is a reply, and the last of its tasks that is not final, if any.
+// A jobPart is the reply for one part of a job, with the last unfinished task in that part, if any.
 type jobPart struct {
 	schema.JobReply
 	unfinished record.Ref
@@ -71,22 +71,22 @@ func (p *jobPart) count(r *record.Record) {
 	}
 }
 
-// A tagWalk reads the records of a job or an environment, a segment at a time.
+// A tagWalk reads the records of a job or an environment, one segment at a time.
 //
-// A task that has only just ended may have submitted another. So the walk is over
-// only if nothing new comes up once the intake has caught up.
+// A task that has just ended may have submitted another task. So the walk is over only if it finds
+// nothing new after the intake has caught up.
 type tagWalk struct {
 	*Server
 	tag   record.Tag
 	after uint64
-	// catchUp has the next read wait for the intake.
+	// catchUp makes the next read wait for the intake.
 	catchUp bool
-	// Entries up to settled that have no record will never get one.
+	// A tag entry up to settled that has no record will never get one.
 	settled     uint64
 	atEnd, over bool
 }
 
-// next returns the next records. There may be none before the walk is over.
+// next returns the next records. It may return none although the walk is not over.
 func (w *tagWalk) next(ctx context.Context) ([]store.Stored, error) {
 	if w.catchUp {
 		if err := w.Store.CatchUp(ctx); err != nil {
@@ -107,7 +107,7 @@ func (w *tagWalk) next(ctx context.Context) ([]store.Stored, error) {
 	return segment.Records, nil
 }
 
-// parsePlace reads the cursor of a walk.
+// parsePlace parses the cursor of a tagWalk.
 func parsePlace(cursor string) (uint64, error) {
 	place, err := strconv.ParseUint(cmp.Or(cursor, "0"), 10, 63)
 	if err != nil {

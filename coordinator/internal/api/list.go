@@ -50,8 +50,8 @@ type finding struct {
 	held    lease.Holders
 }
 
-// search filters the next records after a place. A job's records are found by
-// their tag, in the order of their submission. Any others take a scan of all.
+// search filters the next records after a position. It finds a job's records by their tag, in the
+// order of submission. Without a job, it scans all records.
 func (srv *Server) search(ctx context.Context, f filter, after uint64) (found finding, err error) {
 	if f.job != "" {
 		found.Segment, err = srv.Store.ScanTag(ctx, record.JobTag(f.job), after)
@@ -61,8 +61,8 @@ func (srv *Server) search(ctx context.Context, f filter, after uint64) (found fi
 	var unfinished []record.Selection
 	for _, r := range found.Records {
 		if members := f.candidates(r.Record); members != 0 {
-			found.matches = append(found.matches, match{r.Record.Select(members), r.Position})
-			unfinished = append(unfinished, r.Record.Select(members&r.Unfinished()))
+			found.matches = append(found.matches, match{r.Select(members), r.Position})
+			unfinished = append(unfinished, r.Select(members&r.Unfinished()))
 		}
 	}
 	found.held = srv.Dispatcher.Holders(ctx, unfinished...)
@@ -78,7 +78,7 @@ func (srv *Server) search(ctx context.Context, f filter, after uint64) (found fi
 	return found, err
 }
 
-// candidates returns the tasks of r that match, as far as the record can tell.
+// candidates returns the tasks of r that may match, judged by the record without its leases.
 func (f filter) candidates(r *record.Record) record.Members {
 	switch {
 	case !r.HasTasks(), f.typ != "" && r.Spec.Type != f.typ:
@@ -116,7 +116,7 @@ func badCursor(text string) error {
 	return fmt.Errorf(`field "cursor": %.64q is not from an earlier reply`, text)
 }
 
-// A listing is a page in the making.
+// A listing is a page of a list that is being built.
 type listing struct {
 	filter
 	limit int

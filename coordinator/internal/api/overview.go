@@ -30,7 +30,7 @@ const (
 	maxPageBytes   = 512 << 10
 )
 
-// workers lists the living workers, in the order of their sessions.
+// workers lists the live workers, sorted by session.
 func (srv *Server) workers(ctx context.Context, request schema.WorkersRequest) (reply schema.WorkersReply, err error) {
 	sessions, err := srv.Roster.List(ctx)
 	bytes := 0
@@ -55,8 +55,8 @@ func (srv *Server) workers(ctx context.Context, request schema.WorkersRequest) (
 	return reply, err
 }
 
-// slotsOf counts the slots of a session. While the throttle is away, it returns
-// what the worker last stated.
+// slotsOf counts the slots that a session uses. While the throttle is unavailable, it returns
+// stated, the number from the worker's last heartbeat.
 func (srv *Server) slotsOf(ctx context.Context, session string, stated int) (slots int) {
 	leases, err := srv.Dispatcher.Leases(ctx, session)
 	if err != nil {

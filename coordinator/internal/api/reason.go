@@ -51,7 +51,7 @@ func reason(code schema.ReasonCode, format string, args ...any) *schema.Reason {
 
 func (srv *Server) reasonQueued(ctx context.Context, t record.Ref) *schema.Reason {
 	generations := t.Record.GenerationsOf(record.Member(t.Index))
-	inForce, err := srv.Dispatcher.ReadLimits(ctx) // the throttle may judge by limits that were set just now
+	inForce, err := srv.Dispatcher.ReadLimits(ctx) // not the cached limits: the throttle may already use newer ones
 	if len(generations) == 0 || err != nil {
 		return nil
 	}
@@ -69,11 +69,11 @@ func (srv *Server) reasonQueued(ctx context.Context, t record.Ref) *schema.Reaso
 	case schema.ReasonRecovering:
 		return reason(code, "nothing starts until Redis is reached and the workers have stated what they run")
 	default:
-		return nil // it is on its way to the throttle, or has just left
+		return nil // the ticket has not reached the throttle yet, or has just left it
 	}
 }
 
-// missingLabels words what the worker that comes closest lacks.
+// missingLabels describes the labels that the closest matching worker lacks.
 func (srv *Server) missingLabels(ctx context.Context, spec record.Spec) string {
 	missing := spec.Requires.Conditions()
 	sessions, _ := srv.Roster.List(ctx) // without them, all requirements are named

@@ -1,5 +1,5 @@
-// Package api answers the requests of clients: get, list, cancel, limits and all the
-// others. It checks a request, calls the parts that own the data, and words the reply.
+// Package api answers the requests of clients: get, list, cancel, limits and all the others. It
+// checks a request, calls the packages that own the data, and builds the reply.
 //
 // A request is declared in package schema, and routed in [Server.answerRequest].
 package api
@@ -123,7 +123,7 @@ func answer[Request, Reply any](ctx context.Context, srv *Server, msg *nats.Msg,
 	transport.Respond(srv.Endpoint, msg.Reply, reply, err)
 }
 
-// decodeRequest takes an empty body for an empty object.
+// decodeRequest decodes a request. An empty body counts as an empty object.
 func decodeRequest[Request any](msg *nats.Msg) (request Request, err error) {
 	if len(bytes.TrimSpace(msg.Data)) == 0 {
 		return request, nil

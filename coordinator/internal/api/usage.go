@@ -18,9 +18,9 @@ import (
 const (
 	// maxUsageRequests bounds the usage requests being answered.
 	maxUsageRequests = 16
-	// maxUsageNameBytes keeps a tag within a subject. No task has so long a job or env.
+	// maxUsageNameBytes keeps a tag short enough for a subject. No task has a job or env this long.
 	maxUsageNameBytes = 512
-	// After usagePatience, a request's remaining queries each read the least that can settle them.
+	// After usageTimeout, each remaining query gets only leastReads reads: the fewest that can answer it.
 	usageTimeout = 500 * time.Millisecond
 	leastReads   = 3
 )
@@ -69,7 +69,7 @@ func (srv *Server) usage(ctx context.Context, queries []protocol.UsageQuery) (an
 	return answers, nil
 }
 
-// tagUsage reads on from cursor to the first record with an unfinished task.
+// tagUsage reads from cursor up to the first record with an unfinished task.
 func (srv *Server) tagUsage(ctx context.Context, tag record.Tag, cursor string, hurryAt time.Time) (usage protocol.Usage, err error) {
 	after, err := parsePlace(cursor)
 	if err != nil {

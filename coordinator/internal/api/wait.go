@@ -15,14 +15,14 @@ import (
 )
 
 const (
-	// maxWait bounds how long a request whose sender has gone keeps its place.
+	// maxWait bounds a wait, so that a request whose sender is gone does not stay for ever.
 	maxWait = 10 * time.Minute
-	// rereadAfter is how long a waiting request trusts that no event was lost.
+	// rereadAfter is how often a waiting request reads again, in case an event was lost.
 	rereadAfter = 2 * time.Second
 )
 
-// A look returns the reply to a request as things are, and a task whose end would
-// change it. The task has no record if there is nothing to wait for.
+// A look returns the current reply to a request, and a task whose end would change that reply.
+// pending.Record is nil if there is nothing to wait for.
 type look[Reply any] func(context.Context) (reply Reply, pending record.Ref, err error)
 
 // answerWhenDone answers once nothing is pending, or when the wait ends.
@@ -52,8 +52,8 @@ func answerWhenDone[Reply any](ctx context.Context, srv *Server, msg *nats.Msg, 
 	}
 }
 
-// awaitEnd waits a while for a task to end. It watches the task as any client
-// would, on a subject that all requests for it share.
+// awaitEnd waits up to timeout for a task to end. It watches the task like a client, on a subject
+// that all requests for this task share.
 func (srv *Server) awaitEnd(ctx context.Context, t record.Ref, timeout time.Duration) error {
 	subject := srv.Endpoint.OwnSubject("final." + string(t.Record.Name()) + "." + strconv.Itoa(t.Index))
 	ended := make(chan struct{}, 1)
@@ -63,7 +63,7 @@ func (srv *Server) awaitEnd(ctx context.Context, t record.Ref, timeout time.Dura
 	}
 	defer func() { _ = sub.Unsubscribe() }() // fails only on a closed connection
 
-	// It may have ended before the subscription began.
+	// The task may have ended before the subscription began.
 	records, err := srv.Store.Read(ctx, []record.Name{t.Record.Name()})
 	if err != nil || !records[0].Holds(t.Index) {
 		return err

@@ -54,7 +54,7 @@ func (srv *Server) checkWatch(request schema.WatchRequest) error {
 	return nil
 }
 
-// watchStored watches those of the tasks that are stored, and returns the others.
+// watchStored adds watcher to the stored tasks among ids, and returns the ids that are not stored.
 func (srv *Server) watchStored(ctx context.Context, watcher record.Watcher, ids []string) (missing []string, err error) {
 	targets, err := srv.Lookup.Locate(ctx, ids)
 	if err != nil {
@@ -82,7 +82,7 @@ func (srv *Server) watchStored(ctx context.Context, watcher record.Watcher, ids 
 	return missing, nil
 }
 
-// selectionsOf joins the targets that share a record.
+// selectionsOf merges the targets that share a record into one selection.
 func selectionsOf(targets []record.Ref) []record.Selection {
 	_, groups := record.ByName(targets, func(t *record.Ref) record.Name { return t.Record.Name() })
 	selections := make([]record.Selection, len(groups))

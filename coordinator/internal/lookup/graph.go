@@ -18,7 +18,7 @@ type Graph struct {
 	Layout *record.Plan
 }
 
-// GraphOf returns a graph, or the one that a node is in.
+// GraphOf returns r's graph: r itself, or the graph that contains the node r.
 func (rd *Reader) GraphOf(ctx context.Context, r *record.Record) (g Graph, err error) {
 	if g.Record = r; r.Kind != record.Graph {
 		records, err := rd.Store.Read(ctx, []record.Name{r.Parent})
@@ -33,23 +33,23 @@ func (rd *Reader) GraphOf(ctx context.Context, r *record.Record) (g Graph, err e
 	return g, err
 }
 
-// ReadNodes reads those of the numbered nodes that are stored.
+// ReadNodes reads the nodes with the given numbers, and leaves out the ones that are not stored.
 func (rd *Reader) ReadNodes(ctx context.Context, g Graph, numbers []int) ([]*record.Record, error) {
 	nodes, err := rd.Store.Read(ctx, NodeNames(g.Record, g.Layout, numbers))
 	return slices.DeleteFunc(nodes, func(node *record.Record) bool { return node == nil || node.Origin != g.Origin }), err
 }
 
-// A Direction is an order in which to go through nodes. The right one keeps a node
-// from failing for want of another whose turn has yet to come.
+// A Direction is an order in which to visit nodes. In the wrong order, a node fails because of its
+// dependency, instead of being retried or canceled itself.
 type Direction func([]record.PlanNode) iter.Seq2[int, record.PlanNode]
 
-// The directions.
+// NeedsFirst visits a node after its dependencies. NeedsLast visits it before them.
 var (
 	NeedsFirst Direction = slices.All      // for a retry
 	NeedsLast  Direction = slices.Backward // for a cancel
 )
 
-// VisitNodes calls visit for chunks of all the nodes within a graph or an inner one.
+// VisitNodes calls visit for all the nodes of a graph or an inner graph, one chunk at a time.
 func (rd *Reader) VisitNodes(ctx context.Context, r *record.Record, inOrder Direction, visit func([]*record.Record) error) error {
 	g, err := rd.GraphOf(ctx, r)
 	if err != nil {
@@ -86,7 +86,7 @@ func NodeNames(graph *record.Record, plan *record.Plan, numbers []int) []record.
 // maxPlanBytes bounds the stored size of the plans that a replica keeps.
 const maxPlanBytes = 2 << 20
 
-// plans caches the plans that are too large for their records, by their blobs.
+// plans caches the plans that are too large for their records. The key is the plan's blob.
 type plans struct {
 	mu     sync.Mutex
 	byBlob map[uint64]*record.Plan

@@ -29,7 +29,7 @@ func PageNames(head *record.Record) iter.Seq2[int, []record.Name] {
 	}
 }
 
-// ReadPages reads the pages that the group still has among names.
+// ReadPages reads the named pages, and leaves out the ones that the group no longer has.
 func (rd *Reader) ReadPages(ctx context.Context, head *record.Record, names []record.Name) ([]*record.Record, error) {
 	pages, err := rd.Store.Read(ctx, names)
 	return slices.DeleteFunc(pages, func(page *record.Record) bool { return !head.Owns(page) }), err

@@ -19,7 +19,7 @@ type Reader struct {
 	plans plans
 }
 
-// maxIDBytes is more than the id of any task or member has.
+// maxIDBytes is longer than any id of a task or member.
 const maxIDBytes = 1024
 
 // CheckID refuses an id that no task can have.
@@ -33,8 +33,8 @@ func CheckID(id string) error {
 	return nil
 }
 
-// Find returns the task or group with the given id. It finds every one whose
-// publish was acknowledged before the call, and a group only with all its pages.
+// Find returns the task or group with the given id. It finds every task whose publish was
+// acknowledged before the call. It returns a group only when all its pages are stored.
 func (rd *Reader) Find(ctx context.Context, id string) (found record.Ref, err error) {
 	if err := CheckID(id); err != nil {
 		return found, err
@@ -45,7 +45,7 @@ func (rd *Reader) Find(ctx context.Context, id string) (found record.Ref, err er
 			return false, err
 		}
 		found = targets[0]
-		return rd.whole(ctx, found.Record)
+		return rd.fullyAdmitted(ctx, found.Record)
 	})
 	if err == nil && found.Record == nil {
 		err = schema.Errorf(schema.CodeNotFound, "no task has the id %q; it was never submitted, or retention has removed it", id)
@@ -53,12 +53,12 @@ func (rd *Reader) Find(ctx context.Context, id string) (found record.Ref, err er
 	return found, err
 }
 
-// Locate returns where each id is stored now. The record is nil where it is not.
+// Locate returns where each id is stored now. The record is nil for an id that is not stored.
 func (rd *Reader) Locate(ctx context.Context, ids []string) ([]record.Ref, error) {
 	type place struct {
 		name record.Name
 		ref  *record.Ref
-		// orNode is the id, if it looks like that of a member and may be a node's.
+		// orNode is the id to try as a node's, if it looks like a member's id but no such member exists.
 		orNode string
 	}
 	targets, places := make([]record.Ref, len(ids)), make([]place, len(ids))
@@ -69,7 +69,7 @@ func (rd *Reader) Locate(ctx context.Context, ids []string) ([]record.Ref, error
 			places[i].orNode = id
 		}
 	}
-	for len(places) > 0 { // twice where there are aliases, or nodes with numbers for names
+	for len(places) > 0 { // aliases, and nodes whose names are numbers, need a second round
 		names, groups := record.ByName(places, func(p *place) record.Name { return p.name })
 		records, err := rd.Store.Read(ctx, names)
 		if err != nil {
@@ -94,8 +94,8 @@ func (rd *Reader) Locate(ctx context.Context, ids []string) ([]record.Ref, error
 	return targets, nil
 }
 
-// whole reports whether the intake is done with r.
-func (rd *Reader) whole(ctx context.Context, r *record.Record) (bool, error) {
+// fullyAdmitted reports whether the intake has stored all the pages or nodes of r.
+func (rd *Reader) fullyAdmitted(ctx context.Context, r *record.Record) (bool, error) {
 	if r.HasTasks() || r.Final() {
 		return true, nil
 	}
@@ -103,7 +103,7 @@ func (rd *Reader) whole(ctx context.Context, r *record.Record) (bool, error) {
 	return state.Done >= r.Origin.Message, err
 }
 
-// Describe returns the status of a task, with its result. The details are its args and failures.
+// Describe returns the status of a task, with its result. With details, it adds the args and failures.
 func (rd *Reader) Describe(ctx context.Context, t record.Ref, running record.Attempt, details bool) (status schema.Status, err error) {
 	parts := record.StatusPart | record.ResultPart
 	if details {

@@ -16,14 +16,14 @@ import (
 // NodeChunk bounds the nodes of a graph that are in memory at once.
 const NodeChunk = 256
 
-// The errors of [Reader.Results].
+// ErrResultsTooLarge and ErrResultMissing are the errors of [Reader.Results].
 var (
 	ErrResultsTooLarge = errors.New("the results do not fit in a message")
 	ErrResultMissing   = errors.New("a result is no longer stored")
 )
 
-// VisitInputs calls visit for chunks of the nodes that are r's inputs, with the
-// names that they have among their siblings. A node that is gone is nil.
+// VisitInputs calls visit for the nodes that are r's inputs, one chunk at a time. Each name is the
+// last part of a node's path. A node that is gone is nil.
 func (rd *Reader) VisitInputs(ctx context.Context, r *record.Record, visit func(names []string, nodes []*record.Record) error) error {
 	list, err := rd.Store.Load(ctx, r.Inputs)
 	if err != nil {
@@ -94,7 +94,7 @@ func (rd *Reader) resultOf(ctx context.Context, node *record.Record, room int) (
 	return record.Value{Data: data}, err
 }
 
-// AppendMember adds to an unclosed JSON object.
+// AppendMember adds a name and a value to a JSON object that has no closing brace yet.
 func AppendMember(object []byte, name string, value []byte) []byte {
 	if len(object) > 1 {
 		object = append(object, ',')
@@ -122,8 +122,8 @@ func (rd *Reader) LoadArray(ctx context.Context, values []record.Value) ([]byte,
 	return slices.Concat([]byte("["), bytes.Join(texts, []byte(",")), []byte("]")), err
 }
 
-// Untracked returns the transitions owed to a flow's tracker as an array, or nil. If
-// they do not all fit in room it leaves the latest for the next time, to skip none.
+// Untracked returns the transitions that are pending for a flow's tracker, as an array, or nil. If
+// they do not all fit in room, it leaves the newest for the next call, so that none is skipped.
 func (rd *Reader) Untracked(ctx context.Context, flow *record.Flow, room int) (json.RawMessage, error) {
 	transitions, n := flow.Untracked(), 0
 	for room -= len("[]"); n < len(transitions) && transitions[n].Len() < room; n++ {

@@ -23,7 +23,7 @@ const scrapeTimeout = 5 * time.Second
 
 var catalog series.Catalog
 
-// What this replica has done.
+// Metrics of this replica's own work.
 var (
 	readyMetric      = catalog.Gauge("coordinator_ready", "1 if this replica reaches NATS and Redis and its dispatch loop runs.")
 	finishedMetric   = catalog.Counter("tasks_finished_total", "Tasks that reached a final state.", "type", "state")
@@ -33,7 +33,7 @@ var (
 	leasesLostMetric = catalog.Counter("leases_lost_total", "Leases that were taken from workers that went silent.")
 )
 
-// The state of the namespace.
+// Metrics of the whole namespace.
 var (
 	queuedMetric       = catalog.Gauge("tasks_queued", "Tasks that are due and wait for a slot.", "type")
 	scheduledMetric    = catalog.Gauge("tasks_scheduled", "Tasks that are delayed, asleep or in back-off.", "type")

@@ -11,14 +11,14 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// failureCodes are those that get a label of their own. A worker can send any.
+// failureCodes are the error codes that get their own label. The list is fixed, as a worker can send any code.
 var failureCodes = [...]schema.Code{
 	schema.CodeHandlerError, schema.CodePanic, schema.CodeTimeout, schema.CodeWorkerLost,
 	schema.CodeInvalidTask, schema.CodeTooLarge, series.Other,
 }
 
-// A Meter counts what this replica stores. Outcomes are the hot path, so it is
-// locked, and a type is looked up, once for each record.
+// A Meter counts what this replica stores. Outcomes are the hot path, so the Meter takes its lock
+// and looks up the type once per record, not once per task.
 type Meter struct {
 	mu         sync.Mutex
 	types      map[string]*typeMeter
@@ -31,7 +31,7 @@ type typeMeter struct {
 	waited, ran                 series.Histogram
 }
 
-// of returns the meter of a type, and makes one if there are fewer than room.
+// of returns the meter of a type. Once room types have a meter, new types share [series.Other].
 func (m *Meter) of(typ string, room int) *typeMeter {
 	if typ == "" || m.types[typ] == nil && len(m.types) >= room {
 		typ = series.Other
@@ -45,7 +45,7 @@ func (m *Meter) of(typ string, room int) *typeMeter {
 	return m.types[typ]
 }
 
-// CountEnds counts those of the moved tasks that are final now.
+// CountEnds counts the moved tasks that are now final.
 func (m *Meter) CountEnds(moved record.Selection) {
 	r := moved.Record
 	ended := moved.Members &^ r.Unfinished()
@@ -54,21 +54,21 @@ func (m *Meter) CountEnds(moved record.Selection) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	// Clients can make up types without end. Those must leave room for the ones that run.
+	// Clients can invent any number of types. Keep half of the labels for types whose tasks really run.
 	t := m.of(r.Spec.Type, series.MaxTypes/2)
 	t.completed += (ended & r.In(record.Completed)).Len()
 	t.failed += (ended & r.In(record.Failed)).Len()
 	t.canceled += (ended & r.In(record.Canceled)).Len()
 }
 
-// An Attempt is one that has ended, for the task at Index of a record.
+// An Attempt is a finished attempt of the task at Index in a record.
 type Attempt struct {
 	Index          int
 	Started, Ended record.Time
 	Error          *schema.Error
 }
 
-// CountAttempts counts attempts at tasks of a record, given its version from before they ended.
+// CountAttempts counts finished attempts. before is their record as it was before they ended.
 func (m *Meter) CountAttempts(before *record.Record, attempts iter.Seq[Attempt]) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -103,7 +103,7 @@ func (m *Meter) snapshot() (types map[string]typeMeter, leasesLost int) {
 	return types, m.leasesLost
 }
 
-// between is never negative, though its times can come from two clocks.
+// between returns to minus from, but at least zero: the times can come from two clocks.
 func between(from, to record.Time) time.Duration {
 	return time.Duration(max(to-from, 0)) * time.Microsecond
 }

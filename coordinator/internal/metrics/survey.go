@@ -13,8 +13,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// A survey is the state of the whole namespace, which every replica sees alike.
-// Its cost follows the number of types, never that of tasks or keys.
+// A survey is the state of the whole namespace, and is the same on every replica. Its cost grows
+// with the number of types, not with the number of tasks or keys.
 type survey struct {
 	throttle.Stats
 	limits schema.Limits
@@ -43,8 +43,8 @@ func (c *Collector) survey(ctx context.Context) (s survey, err error) {
 	return s, err
 }
 
-// compare puts first the types that an operator has given workers or limits, and
-// then those with the most tasks, so that made-up types crowd out none that matter.
+// compare sorts the types that have workers or limits first, and then by the number of tasks. So
+// invented types cannot take the labels of types that matter.
 func (s *survey) compare(a, b string) int {
 	weigh := func(typ string) (known, tasks int) {
 		n := s.Types[typ]

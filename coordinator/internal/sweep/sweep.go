@@ -155,7 +155,7 @@ func (sw *Sweeper) offerNewest(ctx context.Context, last uint64) error {
 		}
 		var step throttle.Step
 		for _, r := range segment.Records {
-			dispatch.AddOffers(&step, r.Record.Select(r.All()), true)
+			dispatch.AddOffers(&step, r.Select(r.All()), true)
 		}
 		if _, err := sw.Dispatcher.Step(ctx, step); err != nil {
 			return err

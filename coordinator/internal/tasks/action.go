@@ -8,11 +8,11 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// An action changes those of the tasks that it applies to.
+// An action changes the given tasks, and skips the ones that it does not apply to.
 type action func(context.Context, []record.Selection) ([]store.Change, error)
 
-// actOn applies act to a task, or to the members of a group or graph. It returns the
-// task as it was written, or zero if there is no single record that shows the outcome.
+// actOn applies act to a task, or to the members of a group or graph. It returns the task as it
+// was written, or zero if no single record shows the result.
 func (wr *Writer) actOn(ctx context.Context, t record.Ref, inOrder lookup.Direction, act action) (written record.Ref, err error) {
 	if !t.Record.HasTasks() {
 		return written, wr.actOnMembers(ctx, t.Record, inOrder, act)
@@ -53,8 +53,8 @@ func (wr *Writer) actOnMembers(ctx context.Context, owner *record.Record, inOrde
 	return nil
 }
 
-// changeSelected calls edit with a clone of each record, and those of its
-// selected tasks that pick returns, if there are any.
+// changeSelected edits the tasks that are both selected and returned by pick. edit gets a clone of
+// each record that has such tasks.
 func (wr *Writer) changeSelected(ctx context.Context, purpose store.Purpose, tasks []record.Selection,
 	pick func(*record.Record) record.Members, edit func(*record.Record, record.Members),
 ) ([]store.Change, error) {

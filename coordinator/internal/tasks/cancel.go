@@ -12,13 +12,13 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// Cancel ends a task, or the members of a group or graph, and stops their handlers. The
-// slots stay taken until the handlers have returned. It returns a task that it changed.
+// Cancel ends a task, or the members of a group or graph, and stops their handlers. The slots stay
+// taken until the handlers return. If it changed a single task, it returns that task.
 func (wr *Writer) Cancel(ctx context.Context, t record.Ref) (written record.Ref, err error) {
 	return wr.actOn(ctx, t, lookup.NeedsLast, wr.CancelAll)
 }
 
-// CancelAll cancels those of the tasks that have not ended.
+// CancelAll cancels the given tasks, and skips the ones that have ended.
 func (wr *Writer) CancelAll(ctx context.Context, tasks []record.Selection) ([]store.Change, error) {
 	held, now := wr.Dispatcher.Holders(ctx, tasks...), wr.Store.Now()
 	changes, err := wr.changeSelected(ctx, store.Cancel, tasks, (*record.Record).Cancelable, func(r *record.Record, members record.Members) {
@@ -38,8 +38,8 @@ func (wr *Writer) CancelAll(ctx context.Context, tasks []record.Selection) ([]st
 	return changes, err
 }
 
-// stopHandlers tells the workers that hold the tasks to stop. It reads the leases
-// after the records were written, so a later grant finds the tasks canceled.
+// stopHandlers sends stop requests to the workers that hold the tasks. It reads the leases after
+// the records were written, so any later grant sees that the tasks are canceled.
 func (wr *Writer) stopHandlers(ctx context.Context, canceled []record.Selection) {
 	held := wr.Dispatcher.Holders(ctx, canceled...)
 	stops := map[string][]string{}

@@ -13,12 +13,11 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// The child tasks of a step are a graph whose parent is the flow.
-
-// maxOutcomesBytes is how much of its children's results and errors a step is given.
+// maxOutcomesBytes bounds the children's results and errors that a step is given.
 const maxOutcomesBytes = 512 << 10
 
-// followUpFlows does what follows from the states that flows are in.
+// followUpFlows creates the tracker tasks and the child tasks that flows need. The child tasks of
+// a step are a graph whose parent is the flow.
 func (wr *Writer) followUpFlows(ctx context.Context, flows []record.Ref) error {
 	_, groups := record.ByName(flows, func(t *record.Ref) record.Name { return record.NameOf(t.Record.TaskID(t.Index)) })
 	latest := make([]record.Ref, len(groups))
@@ -34,7 +33,7 @@ func (wr *Writer) followUpFlows(ctx context.Context, flows []record.Ref) error {
 	return err
 }
 
-// followUpChildren makes the children that a flow waits for, or cancels them with it.
+// followUpChildren creates the children that a flow waits for. If the flow was canceled, it cancels them.
 func (wr *Writer) followUpChildren(ctx context.Context, flow record.Ref) error {
 	graph, err := wr.spawn(ctx, flow)
 	if graph == nil || err != nil {
@@ -43,7 +42,7 @@ func (wr *Writer) followUpChildren(ctx context.Context, flow record.Ref) error {
 	if graph.Final() {
 		return wr.joinParent(ctx, graph)
 	}
-	// A cancel writes the flow and then looks for the graph. This does the reverse.
+	// A cancel writes the flow and then reads the graph. This code does the reverse, so one sees the other.
 	current, err := wr.Store.Read(ctx, []record.Name{graph.Parent})
 	if err != nil || current[0].Holds(flow.Index) && current[0].Tasks[flow.Index].State != record.Canceled {
 		return err
@@ -51,9 +50,9 @@ func (wr *Writer) followUpChildren(ctx context.Context, flow record.Ref) error {
 	return wr.actOnMembers(ctx, graph, lookup.NeedsLast, wr.CancelAll)
 }
 
-// retryChildren runs again the children that did not complete, of those of the tasks that
-// were canceled while they waited for them. It comes before the flows' own retry, which
-// would else go on at once with the outcomes of the cancel.
+// retryChildren retries the children that did not complete, for each flow that was canceled while
+// it waited for them. Call it before the flows are retried. Otherwise a flow would continue at
+// once, with the canceled outcomes.
 func (wr *Writer) retryChildren(ctx context.Context, tasks []record.Selection) error {
 	for _, s := range tasks {
 		for index := range (s.Members & s.Record.Flows() & s.Record.In(record.Canceled) & s.Record.Retryable()).Indexes() {
@@ -72,8 +71,8 @@ func (wr *Writer) retryChildren(ctx context.Context, tasks []record.Selection) e
 	return nil
 }
 
-// spawn returns the graph of a flow's children, with all its nodes stored. It is nil
-// if the flow was canceled before they were begun.
+// spawn returns the graph of a flow's children, with all its nodes stored. It returns nil if the
+// flow was canceled before the graph was created.
 func (wr *Writer) spawn(ctx context.Context, flow record.Ref) (*record.Record, error) {
 	task := flow.Task()
 	nodes, err := wr.Store.Load(ctx, task.Flow.Children)
@@ -130,7 +129,7 @@ func (wr *Writer) joinParent(ctx context.Context, graph *record.Record) error {
 	return err
 }
 
-// outcomeOf returns a [protocol.Child]. If that takes more than room, it is a short error.
+// outcomeOf encodes a node's outcome as a [protocol.Child]. If it is larger than room, a short error replaces it.
 func (wr *Writer) outcomeOf(ctx context.Context, node *record.Record, room int) (text []byte, err error) {
 	if node == nil {
 		return nil, lookup.ErrResultMissing

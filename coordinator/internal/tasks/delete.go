@@ -12,8 +12,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// Delete removes a final task, or a final group or graph with its members, before
-// retention would. Its id is free again.
+// Delete removes a final task, or a final group or graph with its members, without waiting for
+// retention. The id is then free again.
 func (wr *Writer) Delete(ctx context.Context, request schema.TaskRequest) (reply schema.BulkReply, err error) {
 	found, err := wr.Lookup.Find(ctx, request.ID)
 	switch {
@@ -27,7 +27,7 @@ func (wr *Writer) Delete(ctx context.Context, request schema.TaskRequest) (reply
 		reply.Changed, err = wr.DeleteAll(ctx, []record.Selection{found.Selection()})
 		return reply, err
 	}
-	if err := wr.Store.CatchUp(ctx); err != nil { // as in deleteTasks
+	if err := wr.Store.CatchUp(ctx); err != nil { // for the same reason as in DeleteAll
 		return reply, err
 	}
 	if found.Record.Kind == record.Graph {
@@ -51,9 +51,9 @@ func (wr *Writer) Delete(ctx context.Context, request schema.TaskRequest) (reply
 	return reply, err
 }
 
-// DeleteAll removes those of the tasks that may go, and counts them. One that
-// shares its record leaves a stub, by which its group still counts it, until
-// the last of them goes.
+// DeleteAll removes the given tasks that can be deleted, and returns their number. A task that
+// shares its record leaves a stub, so that its group still counts it. The stubs are removed with
+// the last task.
 func (wr *Writer) DeleteAll(ctx context.Context, tasks []record.Selection) (deleted int, err error) {
 	var shared []record.Selection
 	var alone []*record.Record
@@ -64,7 +64,7 @@ func (wr *Writer) DeleteAll(ctx context.Context, tasks []record.Selection) (dele
 			alone = append(alone, s.Record)
 		}
 	}
-	// A message that is not acked, be it only a duplicate, could make the tasks anew.
+	// Wait for the intake: an unacked message, even a duplicate, could create the tasks again.
 	if err := wr.Store.CatchUp(ctx); err != nil {
 		return 0, err
 	}
@@ -89,7 +89,7 @@ func (wr *Writer) DeleteAll(ctx context.Context, tasks []record.Selection) (dele
 	return deleted, wr.Store.Evict(ctx, alone, false)
 }
 
-// stub deletes final tasks from their records, and returns the records that have none left.
+// stub replaces final tasks with stubs, and returns the records that have no tasks left.
 func (wr *Writer) stub(ctx context.Context, tasks []record.Selection) (deleted int, emptied []*record.Record, err error) {
 	changes, err := wr.changeSelected(ctx, store.Advance, tasks, (*record.Record).Deletable, (*record.Record).Delete)
 	for _, change := range changes {
@@ -120,9 +120,9 @@ func (wr *Writer) deleteIfEmpty(ctx context.Context, id string) (gone bool, err 
 	return true, wr.Store.Evict(ctx, append(stubs, heads[0]), false)
 }
 
-// EvictGraph removes that version of a final graph, with its nodes. It first hides
-// the graph by a write, so that a crash leaves no node without an owner for
-// retention to find, and a retry finds all nodes or none.
+// EvictGraph removes the given version of a final graph, with its nodes. It first hides the graph
+// with a write. So after a crash, retention still finds the graph of every remaining node, and a
+// retry finds all nodes or none.
 func (wr *Writer) EvictGraph(ctx context.Context, graph *record.Record) (evicted bool, err error) {
 	changes, err := wr.Update(ctx, store.Advance, []record.Name{graph.Name()}, func(_ int, current *record.Record) *record.Record {
 		if current == nil || current.Revision != graph.Revision {

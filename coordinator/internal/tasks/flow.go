@@ -14,8 +14,8 @@ import (
 
 const maxTokenBytes = 200
 
-// Resume wakes a paused flow, or leaves the request for its next pause. Any
-// unfinished task takes one, as only its first step shows that it is a flow.
+// Resume wakes a paused flow, or saves the request for the flow's next pause. Any unfinished task
+// accepts the request, because a task is not known to be a flow until its first step.
 func (wr *Writer) Resume(ctx context.Context, request schema.ResumeRequest) error {
 	switch {
 	case len(request.Args) > schema.MaxResumeBytes:
@@ -38,7 +38,7 @@ func (wr *Writer) Resume(ctx context.Context, request schema.ResumeRequest) erro
 	return cmp.Or(err, refusal)
 }
 
-// resumed returns what a record becomes by a resume request, or nil.
+// resumed returns the record after a resume request, or nil if it does not change.
 func resumed(r *record.Record, index int, request schema.ResumeRequest, now record.Time) (*record.Record, error) {
 	switch {
 	case !r.Holds(index) || r.Tasks[index].Flow.HasResumeToken(request.Token):
@@ -54,15 +54,15 @@ func resumed(r *record.Record, index int, request schema.ResumeRequest, now reco
 	return nil, transport.Invalidf("%q is not paused, and has as many resume requests waiting as it can keep", request.ID)
 }
 
-// A flow's next step brings its transitions to the tracker. When no step is about
-// to run, a courier does: an ordinary task with the transitions as its args. Each
-// starts at the first that is not known to have arrived, so the tracker never gets
-// one before those that precede it.
+// A flow's next step normally sends its transitions to the tracker. When no step is about to run,
+// a tracker task sends them: an ordinary task with the transitions as its args. Both start at the
+// first transition that is not known to have arrived, so the tracker never gets a transition
+// before the earlier ones.
 
-// trackerAttempts outlasts a tracker that is away for a year.
+// trackerAttempts is enough for a tracker that is down for a year.
 const trackerAttempts = 10_000
 
-// makeTrackerTasks makes a courier for each of the flows that needs one.
+// makeTrackerTasks creates a tracker task for each flow that needs one.
 func (wr *Writer) makeTrackerTasks(ctx context.Context, flows []record.Ref) error {
 	var trackers []*record.Record
 	var names []record.Name
@@ -101,7 +101,7 @@ func (wr *Writer) makeTrackerTasks(ctx context.Context, flows []record.Ref) erro
 	return flush()
 }
 
-// arrivalFrom returns the arrival of what a flow makes, which takes its place in the order.
+// arrivalFrom returns the arrival for a task that a flow creates. The task gets the flow's place in the order.
 func (wr *Writer) arrivalFrom(flow *record.Record) record.Arrival {
 	return record.Arrival{Origin: flow.Origin, Order: flow.Order, At: wr.Store.Now()}
 }

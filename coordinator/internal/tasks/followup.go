@@ -13,13 +13,13 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// A FollowUp collects what follows from writing records: events, a step of the
-// throttle, and news for groups, graphs and flows. It is the fast way. The sweep
-// is the sure one, for all but the events.
+// A FollowUp collects the work that follows a write: events, a step of the throttle, and updates
+// to groups, graphs and flows. It is the fast path. If it fails, the sweep repeats everything
+// except the events.
 type FollowUp struct {
 	// Step is sent to the throttle by Run. Callers may add to it.
 	Step throttle.Step
-	// Result is that of the first step, and StepErr the first failure of one.
+	// Result is the result of the first step. StepErr is the error of the first step that failed.
 	Result  throttle.Result
 	StepErr error
 
@@ -52,19 +52,19 @@ func (f *FollowUp) add(ctx context.Context, change store.Change) {
 	f.statuses.Announce(ctx, moved, lease.NotRunning)
 	dispatch.AddOffers(&f.Step, moved, false)
 	if moved.Members&^r.Unfinished() == 0 {
-		// Progress and retries can keep a record ahead of the sweep for ever.
+		// Offer the other tasks too: progress and retries can rewrite a record so often that the sweep never gets to it.
 		dispatch.AddOffers(&f.Step, r.Select(r.All()&^moved.Members), true)
 	}
 	dispatch.AddDrops(&f.Step, r.GenerationsOf(r.In(record.Canceled)))
 	if before := change.Before; before != nil && before.Origin == r.Origin {
-		dispatch.AddDrops(&f.Step, before.GenerationsOf(moved.Members&before.DueAfter(f.now))) // as by a resume before the deadline
+		dispatch.AddDrops(&f.Step, before.GenerationsOf(moved.Members&before.DueAfter(f.now))) // for example, a resume before the deadline
 	}
 	if moved.Members != 0 {
 		f.AddLinks(moved)
 	}
 }
 
-// AddLinks notes what other records must hear of some tasks.
+// AddLinks notes the groups, graphs and flows that must be updated for the selected tasks.
 func (f *FollowUp) AddLinks(s record.Selection) {
 	r := s.Record
 	if r.MovesGroup() {
@@ -81,8 +81,8 @@ func (f *FollowUp) AddLinks(s record.Selection) {
 	}
 }
 
-// Run does what was collected. Graphs come before the step, so that a freed slot
-// can go to the node that its task has made ready.
+// Run does the collected work. It advances graphs before the throttle's step, so that a finished
+// task's slot can go to the node that the task has made ready.
 func (f *FollowUp) Run(ctx context.Context) {
 	f.statuses.Flush()
 	f.err = f.advanceGraphs(ctx)
@@ -97,13 +97,13 @@ func (f *FollowUp) Run(ctx context.Context) {
 	}
 }
 
-// Finish is run for callers that must know of a failure which the sweep may not mend.
+// Finish is Run that returns its error, for callers whose failure the sweep may not repair.
 func (f *FollowUp) Finish(ctx context.Context) error {
 	f.Run(ctx)
 	return f.err
 }
 
-// send publishes the events and makes the step that have been collected so far.
+// send publishes the events collected so far, and sends the collected step to the throttle.
 func (f *FollowUp) send(ctx context.Context) {
 	f.statuses.Flush()
 	step := f.Step
@@ -117,7 +117,7 @@ func (f *FollowUp) send(ctx context.Context) {
 	f.StepErr = cmp.Or(f.StepErr, err)
 }
 
-// Tally counts pages into the heads of their groups, which may end the groups.
+// Tally adds the counts of pages to the heads of their groups. That may end the groups.
 func (wr *Writer) Tally(ctx context.Context, pages []*record.Record) error {
 	if len(pages) == 0 {
 		return nil

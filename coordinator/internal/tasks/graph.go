@@ -34,14 +34,14 @@ func (wr *Writer) AdmitNodes(ctx context.Context, graph *record.Record, draft *r
 			}
 		}
 	}
-	// A node that was canceled meanwhile could not fail those that were still missing.
+	// A node that was canceled meanwhile could not fail the nodes that were not stored yet. Do that now.
 	follow := wr.NewFollowUp()
 	follow.updates = []record.NodeUpdate{graph.EmptyUpdate()}
 	return follow.Finish(ctx)
 }
 
-// advanceGraphs tells graphs the news of their nodes, and gives the nodes the
-// orders that follow, until that makes no more news.
+// advanceGraphs applies the node updates to their graphs, and then the resulting commands to the
+// nodes. It repeats this until there are no more updates.
 func (f *FollowUp) advanceGraphs(ctx context.Context) error {
 	for len(f.updates) > 0 {
 		names, updates := record.ByName(f.updates, func(n *record.NodeUpdate) record.Name { return n.Graph })
@@ -77,8 +77,8 @@ func (f *FollowUp) advanceGraphs(ctx context.Context) error {
 	return nil
 }
 
-// repeatUpdates is for a request that may be a second try. The first may have changed
-// the nodes and died before it told their graph, whose old state must not be the answer.
+// repeatUpdates sends the nodes' updates to their graph again, in case the request is a second try. The
+// first may have changed the nodes and died before it updated the graph, which would make the answer stale.
 func (wr *Writer) repeatUpdates(ctx context.Context, nodes []*record.Record) error {
 	follow := wr.NewFollowUp()
 	for _, node := range nodes {
@@ -123,7 +123,7 @@ func (f *FollowUp) applyCommands(ctx context.Context, commands []nodeCommand) er
 			}
 		}
 		f.wr.stopHandlers(ctx, stopped)
-		if len(chunk) == store.Chunk { // the first start while the rest are written
+		if len(chunk) == store.Chunk { // let the first nodes start while the rest are written
 			f.send(ctx)
 		}
 	}

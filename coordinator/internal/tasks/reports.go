@@ -19,15 +19,15 @@ import (
 
 const maxCodeBytes = 32
 
-// A Report is what a worker says of one lease: an outcome, or else progress.
+// A Report is a worker's message about one lease: an outcome or, if Outcome is nil, progress.
 type Report struct {
 	lease.Token
 	Outcome  *protocol.Outcome
 	Progress []byte
 }
 
-// StoreReports writes what a session reports, and notes in follow what has to
-// come after: the events, the freed slots, and the tickets of retries.
+// StoreReports writes a session's reports. It adds the remaining work to follow: the events, the
+// slots to free, and the tickets of retries.
 func (wr *Writer) StoreReports(ctx context.Context, session, worker string, reports []Report, follow *FollowUp) error {
 	if len(reports) == 0 {
 		return nil
@@ -52,7 +52,7 @@ func (wr *Writer) StoreReports(ctx context.Context, session, worker string, repo
 	return nil
 }
 
-// endedAttempts yields the attempts that reports end in the record before.
+// endedAttempts yields the attempts that the reports end. before is the record without the reports.
 func endedAttempts(before *record.Record, reports []Report, now record.Time) iter.Seq[metrics.Attempt] {
 	return func(yield func(metrics.Attempt) bool) {
 		for i := range reports {
@@ -65,8 +65,8 @@ func endedAttempts(before *record.Record, reports []Report, now record.Time) ite
 	}
 }
 
-// applyReports returns what current becomes, or nil if no report counts. One
-// counts only while its task is in the turn for which the lease was given.
+// applyReports returns the new version of current, or nil if no report applies. A report applies
+// only while its task is in the generation for which the lease was given.
 func applyReports(current *record.Record, reports []Report, worker string, now record.Time) (next *record.Record) {
 	for _, rep := range reports {
 		latest := cmp.Or(next, current)
@@ -116,7 +116,7 @@ func (rep *Report) apply(r *record.Record, attempt record.Attempt) {
 	}
 }
 
-// addReport notes what follows from one report, beyond what follows from its change.
+// addReport adds the follow-up of one report, apart from the follow-up of the record's change.
 func (f *FollowUp) addReport(ctx context.Context, session, worker string, rep Report, change store.Change) {
 	r := change.After
 	task, pending := r.Select(record.Member(rep.Index)), r.Awaits(rep.Ticket, rep.Index)
@@ -126,8 +126,8 @@ func (f *FollowUp) addReport(ctx context.Context, session, worker string, rep Re
 		}
 		return
 	}
-	// An outcome that is stored already is being repeated, so the coordinator that
-	// stored it may have died before it told anyone.
+	// If the outcome is already stored, the worker is repeating it. Announce it again, because the
+	// coordinator that stored it may have died before it sent the event.
 	if before := change.Before; before != nil && rep.Index < len(before.Tasks) && rep.endsAttempt() {
 		if t := &before.Tasks[rep.Index]; t.State.Final() && t.State != record.Canceled && t.Last.Started == record.Time(rep.Stamp) {
 			f.statuses.Announce(ctx, task, lease.NotRunning)
@@ -138,7 +138,7 @@ func (f *FollowUp) addReport(ctx context.Context, session, worker string, rep Re
 	}
 }
 
-// release frees a slot, together with the one before where it can.
+// release frees a slot. It merges the release into the previous one where it can.
 func (f *FollowUp) release(release throttle.Release) {
 	if n := len(f.Step.Releases); n > 0 {
 		last := &f.Step.Releases[n-1]

@@ -9,8 +9,8 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// Retry runs a failed or canceled task again, or those members of a group or graph.
-// It returns a task that it changed.
+// Retry runs a failed or canceled task again, or the failed and canceled members of a group or
+// graph. If it changed a single task, it returns that task.
 func (wr *Writer) Retry(ctx context.Context, found record.Ref, id string) (written record.Ref, err error) {
 	switch {
 	case found.Record.Kind == record.Refused:
@@ -25,7 +25,7 @@ func (wr *Writer) Retry(ctx context.Context, found record.Ref, id string) (writt
 	return wr.actOn(ctx, found, lookup.NeedsFirst, wr.RetryAll)
 }
 
-// RetryAll runs again those of the tasks that may be retried.
+// RetryAll runs the given tasks again, and skips the ones that cannot be retried.
 func (wr *Writer) RetryAll(ctx context.Context, tasks []record.Selection) ([]store.Change, error) {
 	if err := wr.retryChildren(ctx, tasks); err != nil {
 		return nil, err

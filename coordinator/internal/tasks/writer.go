@@ -1,8 +1,8 @@
-// Package tasks makes every change to a record, and does what follows from it: events,
-// tickets, and the next moves of groups, graphs and flows. Outcomes, cancel, retry,
-// resume and delete are all here.
+// Package tasks makes every change to a record, and does the follow-up: it sends events, offers
+// tickets, and advances groups, graphs and flows. Outcomes, cancel, retry, resume and delete are
+// all here.
 //
-// What a record holds, and how one change alters it, is decided in package record.
+// Package record defines what a record holds, and how one change alters it.
 package tasks
 
 import (
@@ -18,7 +18,7 @@ import (
 	"github.com/taskweir/taskweir/internal/record"
 )
 
-// Sweep is told of writes. It repeats the follow-up of those that were not processed.
+// Sweep is told about writes. It repeats the follow-up of each write that is not reported as processed.
 type Sweep interface {
 	// Written says that records may have changed.
 	Written()
@@ -38,8 +38,7 @@ type Writer struct {
 	Sweep      Sweep
 }
 
-// Update edits records. Whatever becomes of the call, the sweep will look at
-// what it wrote.
+// Update edits records. Even if the call fails, the sweep will check what it wrote.
 func (wr *Writer) Update(ctx context.Context, purpose store.Purpose, names []record.Name, edit store.Edit) ([]store.Change, error) {
 	if len(names) == 0 {
 		return nil, nil
@@ -53,7 +52,7 @@ func (wr *Writer) Update(ctx context.Context, purpose store.Purpose, names []rec
 	})
 }
 
-// UpdateAndFollowUp edits records, and does what follows from that.
+// UpdateAndFollowUp edits records, and runs the [FollowUp] of the changes.
 func (wr *Writer) UpdateAndFollowUp(ctx context.Context, purpose store.Purpose, names []record.Name, edit store.Edit) ([]store.Change, error) {
 	changes, err := wr.Update(ctx, purpose, names, edit)
 	if err != nil || len(changes) == 0 {
@@ -67,9 +66,9 @@ func (wr *Writer) UpdateAndFollowUp(ctx context.Context, purpose store.Purpose, 
 	return changes, nil
 }
 
-// AddWatcher makes watcher hear of the tasks, and brings their records up to date.
-// It leaves alone the records that have it already, as most do when a client
-// catches up, or a crowd waits for one task.
+// AddWatcher adds watcher to the tasks, and replaces the records in tasks with the new versions.
+// It skips records that already have the watcher. Most have it when a client catches up, or when
+// many requests wait for one task.
 func (wr *Writer) AddWatcher(ctx context.Context, watcher record.Watcher, tasks []record.Selection) error {
 	var unwatched []*record.Selection
 	var names []record.Name
