@@ -125,6 +125,22 @@ func TestHandOverKeepsATaskThatADeposedLeaderDoesNotKnow(t *testing.T) {
 	}
 }
 
+// awaitFloor waits until the only worker has raised its floor over its only batch. From
+// then on, a heartbeat that leaves out a lease of that batch frees the slot.
+func (s *system) awaitFloor() {
+	s.t.Helper()
+	syncs, err := s.nc.SubscribeSync(protocol.SyncSubject(s.config.Namespace))
+	s.check(err)
+	testbed.Eventually(s.t, "the worker to raise its floor", func() bool {
+		s.check(s.nc.Publish(protocol.RollCallSubject(s.config.Namespace), nil))
+		msg, err := syncs.NextMsg(testbed.Patience)
+		s.check(err)
+		beat := decode[protocol.Sync](s, msg.Data).Heartbeat
+		return beat != nil && beat.Floor > 0
+	})
+	s.check(syncs.Unsubscribe())
+}
+
 func TestOutcomeThatCannotBeStoredKeepsItsSlot(t *testing.T) {
 	t.Parallel()
 	s := replicated(t, 0, coordinator.Config{MaxRunning: 1, Lease: never})
@@ -134,6 +150,7 @@ func TestOutcomeThatCannotBeStoredKeepsItsSlot(t *testing.T) {
 	first := p.expect("first", 1)
 	s.submit(`{"type": "puppet", "id": "second"}`)
 	s.awaitCounts(1, 1)
+	s.awaitFloor()
 
 	var refused atomic.Int64
 	mend := proxy.Intercept(testbed.ToServer, recordWrites, func(m *testbed.Message) {
