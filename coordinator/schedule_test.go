@@ -123,26 +123,26 @@ func TestScheduleLeftByADeadReplicaIsFoundOnAHeartbeat(t *testing.T) {
 
 	timing := timetable.Timing{Cron: "@yearly"}
 	year := func(n int) time.Time { return time.Date(time.Now().UTC().Year()+n, 1, 1, 0, 0, 0, 0, time.UTC) }
-	r.plantSchedule(c, "unpaid", timetable.Entry{Timing: timing, Next: year(1), Last: year(0), Pending: []time.Time{year(0)}})
+	r.plantSchedule(c, "pending", timetable.Entry{Timing: timing, Next: year(1), Last: year(0), Pending: []time.Time{year(0)}})
 	r.plantSchedule(c, "latest", timetable.Entry{Timing: timing, Next: year(-2)})
 	r.plantSchedule(c, "all", timetable.Entry{Timing: timing, Next: year(-2), Missed: schema.MissedAll})
 	worker.Handle(r.worker(), scheduled, func(_ context.Context, n int) (int, error) { return n, nil })
-	for name, want := range map[string][]time.Time{"unpaid": {year(0)}, "latest": {year(0)}, "all": {year(-2), year(-1), year(0)}} {
+	for name, want := range map[string][]time.Time{"pending": {year(0)}, "latest": {year(0)}, "all": {year(-2), year(-1), year(0)}} {
 		if got := r.awaitTicks(name, len(want)); !slices.Equal(got, want) {
 			t.Errorf("%s has tasks for %v, want %v", name, got, want)
 		}
-		testbed.Eventually(t, "the debt to be settled", func() bool { return len(r.storedSchedule(c, name).Value.Pending) == 0 })
+		testbed.Eventually(t, "the tick to be submitted", func() bool { return len(r.storedSchedule(c, name).Value.Pending) == 0 })
 	}
 
 	// The other way to die is between submitting and settling.
-	id := schema.TickID("paid", year(0))
+	id := schema.TickID("submitted", year(0))
 	future, err := client.Submit(r.context(), r.client, scheduled, 8, client.WithID(id))
 	if err != nil {
 		t.Fatal(err)
 	}
-	r.plantSchedule(c, "paid", timetable.Entry{Timing: timing, Next: year(1), Last: year(0), Pending: []time.Time{year(0)}})
-	testbed.Eventually(t, "the debt to be settled", func() bool { return len(r.storedSchedule(c, "paid").Value.Pending) == 0 })
-	if got, err := future.Wait(r.context()); err != nil || got != 8 || len(r.awaitTicks("paid", 1)) != 1 {
+	r.plantSchedule(c, "submitted", timetable.Entry{Timing: timing, Next: year(1), Last: year(0), Pending: []time.Time{year(0)}})
+	testbed.Eventually(t, "the tick to be submitted", func() bool { return len(r.storedSchedule(c, "submitted").Value.Pending) == 0 })
+	if got, err := future.Wait(r.context()); err != nil || got != 8 || len(r.awaitTicks("submitted", 1)) != 1 {
 		t.Errorf("the task that was there already gave %d, %v", got, err)
 	}
 }

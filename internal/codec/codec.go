@@ -4,6 +4,8 @@
 // [UnmarshalStrict], which leave the raw values inside them (args, results,
 // progress) as they are. Users' Go values go through [MarshalValue] and
 // [UnmarshalValue], which behave as encoding/json does.
+//
+// Pushes, syncs and statuses are coded by hand: a new field goes in append.go and read.go.
 package codec
 
 import (

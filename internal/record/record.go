@@ -1,5 +1,7 @@
 // Package record is the stored form of tasks and the rules by which it changes.
 // It does no I/O and reads no clock.
+//
+// A new option of a task goes in [Spec], encode.go and decode.go, and [Record.Status] shows it.
 package record
 
 import (

@@ -1,6 +1,8 @@
 // Package dispatch is the only user of the throttle. It runs the throttle's steps, passes the
 // granted tasks on, and keeps the throttle's limits current. When Redis has lost its state, it
 // rebuilds the throttle in a new epoch.
+//
+// Whatever a limit counts by is copied from the record to its ticket in [AddOffers].
 package dispatch
 
 import (

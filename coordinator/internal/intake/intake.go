@@ -1,7 +1,6 @@
 // Package intake turns submissions into records. It reads and checks them, decides
 // between duplicates, stores similar tasks together, and enforces the backlog limits.
-//
-// The fields of a submission are declared in package schema, and stored by package record.
+// It needs no change for a new field, which schema decodes and record stores.
 package intake
 
 import (

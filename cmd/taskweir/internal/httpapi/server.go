@@ -1,5 +1,7 @@
 // Package httpapi serves health checks and the task API over HTTP. It is a
 // client of the coordinators like any other, and holds no state.
+//
+// A new request needs an entry in forwarded, and one in schema/openapi.json.
 package httpapi
 
 import (
