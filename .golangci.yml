@@ -137,6 +137,7 @@ linters:
         coordinator:
           files:
             - "${base-path}/coordinator/**"
+            - "!${base-path}/coordinator/internal/parttest/**"
             - "!$test"
           allow:
             - github.com/taskweir/taskweir/coordinator
@@ -220,8 +221,10 @@ linters:
             - {pkg: github.com/nats-io, desc: "decisions do no I/O"}
             - {pkg: github.com/redis, desc: "decisions do no I/O"}
         product:
-          files: ["!$test", "!${base-path}/test/**", "!${base-path}/internal/testbed/**"]
+          files: ["!$test", "!${base-path}/test/**", "!${base-path}/internal/testbed/**", "!${base-path}/coordinator/internal/parttest/**"]
           deny:
+            - pkg: github.com/taskweir/taskweir/coordinator/internal/parttest
+              desc: it is for the tests of the coordinator's parts
             - pkg: github.com/taskweir/taskweir/internal/testbed
               desc: the testbed is for tests
             - pkg: github.com/taskweir/taskweir/worker/internal/example
