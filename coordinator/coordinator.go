@@ -195,6 +195,9 @@ func (c *Coordinator) Ready(ctx context.Context) error {
 	case !c.endpoint.Conn.IsConnected():
 		return errors.New("NATS is not connected")
 	}
+	if stall, blocked := c.endpoint.Log.Blocker(); blocked {
+		return errors.New(stall.Message)
+	}
 	return c.dispatcher.Probe(ctx)
 }
 

@@ -1,5 +1,7 @@
 package schema
 
+import "time"
+
 // A Reason says why a task is not running.
 type Reason struct {
 	Code    ReasonCode `json:"code"`
@@ -22,4 +24,16 @@ const (
 	ReasonGlobalLimit  ReasonCode = "global_limit" // all tasks together are at the limit
 	ReasonBusy         ReasonCode = "busy"         // the workers that could run it are full
 	ReasonRecovering   ReasonCode = "recovering"   // Redis is away, or is being rebuilt
+	ReasonStalled      ReasonCode = "stalled"      // a part of the coordinator keeps failing; see [Stall]
 )
+
+// A Stall is a part of a coordinator that keeps failing, such as the intake.
+type Stall struct {
+	Part string `json:"part"`
+	// Cause is a stable name such as "redis_full". Later versions may add more.
+	Cause   string    `json:"cause"`
+	Message string    `json:"message"`
+	Since   time.Time `json:"since"`
+	// Vital says that accepted tasks cannot go on, so the coordinator is not ready.
+	Vital bool `json:"vital"`
+}

@@ -76,6 +76,8 @@ type Stats struct {
 	EndedSinceReset int `json:"ended_since_reset"`
 	// Types holds every type that has an unfinished task or a worker.
 	Types map[string]TypeStats `json:"types"`
+	// Stalls lists what keeps failing in the coordinator that answered.
+	Stalls []Stall `json:"stalls,omitzero"`
 }
 
 // TypeStats is the part of [Stats] for one task type.

@@ -1,12 +1,10 @@
 // Package loop has what the long-running loops of a coordinator share: an alarm
-// to sleep on, a signal to shut down, and a log that does not repeat itself.
+// to sleep on, a signal to shut down, and a log that knows which loops are stalled.
 package loop
 
 import (
 	"context"
 	"errors"
-	"log/slog"
-	"sync"
 	"time"
 )
 
@@ -39,32 +37,4 @@ func (s Shutdown) Poll(ctx context.Context, look func() (done bool, err error)) 
 			return ctx.Err()
 		}
 	}
-}
-
-// repeatAfter keeps an outage from flooding the log.
-const repeatAfter = 5 * time.Second
-
-// A Logger reports trouble that the coordinator will get over by itself.
-type Logger struct {
-	*slog.Logger
-
-	mu   sync.Mutex
-	last map[string]time.Time // by message, of which there are few
-}
-
-// Trouble logs err, unless it is nil or the same message was logged just now.
-func (l *Logger) Trouble(message string, err error) {
-	if err == nil || errors.Is(err, context.Canceled) {
-		return
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if time.Since(l.last[message]) < repeatAfter {
-		return
-	}
-	if l.last == nil {
-		l.last = map[string]time.Time{}
-	}
-	l.last[message] = time.Now()
-	l.Warn(message, "error", err)
 }

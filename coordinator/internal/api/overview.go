@@ -13,6 +13,7 @@ func (srv *Server) stats(ctx context.Context, _ struct{}) (schema.Stats, error) 
 	srv.Store.CatchUpBriefly(ctx)
 	counts, err := srv.Dispatcher.Stats(ctx)
 	stats := schema.Stats{EndedSinceReset: counts.Ended[""], Types: make(map[string]schema.TypeStats, len(counts.Types))}
+	stats.Stalls = srv.Endpoint.Log.Stalls()
 	for typ, n := range counts.Types {
 		stats.Types[typ] = schema.TypeStats{
 			Queued: n.Queued, Scheduled: n.Scheduled, Running: n.Running, Workers: n.Workers, EndedSinceReset: counts.Ended[typ],

@@ -9,6 +9,7 @@ import (
 
 	"github.com/taskweir/taskweir/coordinator/internal/limits"
 	"github.com/taskweir/taskweir/internal/label"
+	"github.com/taskweir/taskweir/internal/loop"
 	"github.com/taskweir/taskweir/internal/record"
 	"github.com/taskweir/taskweir/schema"
 )
@@ -49,7 +50,17 @@ func reason(code schema.ReasonCode, format string, args ...any) *schema.Reason {
 	return &schema.Reason{Code: code, Message: fmt.Sprintf(format, args...)}
 }
 
+func stalledReason(stall schema.Stall) *schema.Reason {
+	if stall.Part == loop.Throttle.Name {
+		return &schema.Reason{Code: schema.ReasonRecovering, Message: stall.Message}
+	}
+	return &schema.Reason{Code: schema.ReasonStalled, Message: stall.Message}
+}
+
 func (srv *Server) reasonQueued(ctx context.Context, t record.Ref) *schema.Reason {
+	if stall, blocked := srv.Endpoint.Log.Blocker(); blocked {
+		return stalledReason(stall)
+	}
 	generations := t.Record.GenerationsOf(record.Member(t.Index))
 	inForce, err := srv.Dispatcher.ReadLimits(ctx) // not the cached limits: the throttle may already use newer ones
 	if len(generations) == 0 || err != nil {

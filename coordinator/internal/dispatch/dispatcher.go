@@ -108,10 +108,13 @@ func (d *Dispatcher) Probe(ctx context.Context) error {
 	}
 	select {
 	case err := <-stepped:
-		if err != nil { // the cause is in the log; it names addresses, and probes are public
-			return errors.New("slots cannot be counted: Redis is away, or is being rebuilt")
+		if err == nil {
+			return nil
 		}
-		return nil
+		if stall, failing := d.log.Failing(loop.Throttle); failing {
+			return errors.New(stall.Message)
+		}
+		return errors.New("slots cannot be counted: Redis is away, or is being rebuilt") // err may name addresses, and probes are public
 	case <-ctx.Done():
 		return errors.New("the dispatch loop does not answer")
 	}

@@ -21,7 +21,7 @@ const (
 // fail marks the throttle as unavailable, and starts a restore.
 func (d *Dispatcher) fail(cause error) {
 	if !d.unavailable.Swap(true) {
-		d.log.Trouble("no task starts until the throttle is restored", cause)
+		d.log.Report(loop.Throttle, cause)
 	}
 	d.restoreAlarm.Within(0)
 }
@@ -37,12 +37,11 @@ func (d *Dispatcher) runRestore(ctx context.Context) {
 		if !d.unavailable.Load() {
 			continue
 		}
-		if err := d.restore(ctx); err != nil {
-			d.log.Trouble("cannot restore the throttle yet", err)
+		err := d.restore(ctx)
+		d.log.Report(loop.Throttle, err)
+		if err != nil {
 			d.restoreAlarm.Within(restorePause)
-			continue
 		}
-		d.log.Info("the throttle is restored", "epoch", d.epoch.Load())
 	}
 }
 

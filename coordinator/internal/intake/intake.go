@@ -43,7 +43,7 @@ type Intake struct {
 func (in *Intake) Run(ctx context.Context) error {
 	for ctx.Err() == nil {
 		in.view = intakeView{elsewhere: map[string][]uint64{}} // other replicas may now have the messages that this one gave back
-		in.Log.Trouble("cannot read the intake", in.Store.ConsumeIntake(ctx, in.admitMessages))
+		in.Log.Report(loop.Intake, in.Store.ConsumeIntake(ctx, in.admitMessages))
 		loop.Sleep(ctx, retryPause)
 	}
 	return nil
@@ -51,15 +51,16 @@ func (in *Intake) Run(ctx context.Context) error {
 
 // admitMessages stores all that the messages ask for. It reports false only if ctx ended first.
 func (in *Intake) admitMessages(ctx context.Context, envelopes []store.Envelope) bool {
+	in.Log.Report(loop.Intake, nil)
 	in.view.begin(envelopes)
 	for chunk := range in.chunks(envelopes...) {
 		// Shutdown does not interrupt a chunk, so that its tickets are still offered.
 		for ctx.Err() == nil {
 			err := in.admit(context.WithoutCancel(ctx), chunk)
+			in.Log.Report(loop.Admission, err)
 			if err == nil {
 				break
 			}
-			in.Log.Trouble("cannot admit tasks yet", err)
 			loop.Sleep(ctx, retryPause)
 		}
 		if ctx.Err() != nil {

@@ -26,6 +26,7 @@ var catalog series.Catalog
 // Metrics of this replica's own work.
 var (
 	readyMetric      = catalog.Gauge("coordinator_ready", "1 if this replica reaches NATS and Redis and its dispatch loop runs.")
+	stalledMetric    = catalog.Gauge("coordinator_stalled", "1 for each part of this replica that keeps failing; absent otherwise.", "part", "cause")
 	finishedMetric   = catalog.Counter("tasks_finished_total", "Tasks that reached a final state.", "type", "state")
 	failuresMetric   = catalog.Counter("attempts_failed_total", "Attempts that failed, whether or not another follows.", "type", "code")
 	waitMetric       = catalog.Histogram("task_wait_seconds", "Time from when an attempt was queued until it got a slot.", "type")
@@ -65,6 +66,9 @@ func (c *Collector) Prometheus() prometheus.Collector { return catalog.Collector
 
 func (c *Collector) collect(out series.Sink) {
 	c.Meter.report(out)
+	for _, stall := range c.Log.Stalls() {
+		out.Flag(stalledMetric, true, stall.Part, stall.Cause)
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), scrapeTimeout)
 	defer cancel()
 	ready := c.Ready(ctx) == nil

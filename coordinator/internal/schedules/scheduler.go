@@ -83,8 +83,9 @@ func (sc *Scheduler) announce(key string) {
 // tries to take every tick, so none has to notice that another has died.
 func (sc *Scheduler) Run(ctx context.Context) {
 	for sc.alarm.Wait(ctx) {
-		if err := errors.Join(sc.follow(ctx), sc.tickAll(ctx)); err != nil {
-			sc.Log.Trouble("cannot run the schedules", err)
+		err := errors.Join(sc.follow(ctx), sc.tickAll(ctx))
+		sc.Log.Report(loop.Schedules, err)
+		if err != nil {
 			loop.Sleep(ctx, schedulePause)
 			sc.alarm.Within(0)
 		}
@@ -137,7 +138,7 @@ func (sc *Scheduler) tickAll(ctx context.Context) error {
 	if intake, err := sc.Store.IntakeState(ctx); err != nil {
 		return err
 	} else if !intake.Open {
-		return errors.New("storage is full")
+		return &loop.Cause{Code: "storage_full", Message: "storage is full"}
 	}
 	var ticking errgroup.Group
 	ticking.SetLimit(maxTicking)

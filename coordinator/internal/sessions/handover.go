@@ -12,6 +12,7 @@ import (
 
 	"github.com/taskweir/taskweir/coordinator/internal/lease"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
+	"github.com/taskweir/taskweir/internal/loop"
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/internal/record"
 )
@@ -23,7 +24,7 @@ const receiptDelay = 100 * time.Millisecond
 // Granted starts to deliver a batch to its worker.
 func (m *Manager) Granted(ctx context.Context, epoch uint64, batch throttle.Batch) {
 	m.deliveries.Go(func() error {
-		m.Log.Trouble("cannot hand over a batch", m.deliver(ctx, epoch, batch))
+		m.Log.Report(loop.Delivery, m.deliver(ctx, epoch, batch))
 		return nil
 	})
 }

@@ -73,7 +73,6 @@ func (m *Manager) answerSync(ctx context.Context, msg *nats.Msg) {
 		return
 	}
 	reply, err := m.sync(ctx, s)
-	m.Log.Trouble("cannot serve a worker", err)
 	transport.Respond(m.Endpoint, msg.Reply, reply, err)
 }
 
@@ -81,11 +80,16 @@ func (m *Manager) answerSync(ctx context.Context, msg *nats.Msg) {
 // the leases of those tasks, so it too is applied only after the outcomes are stored.
 func (m *Manager) sync(ctx context.Context, s *workerSync) (reply protocol.SyncReply, err error) {
 	follow := m.Tasks.NewFollowUp()
-	if err := m.Tasks.StoreReports(ctx, s.Session, s.Worker, s.reports, follow); err != nil {
-		return reply, err
+	if len(s.reports) > 0 {
+		err := m.Tasks.StoreReports(ctx, s.Session, s.Worker, s.reports, follow)
+		m.Log.Report(loop.Outcomes, err)
+		if err != nil {
+			return reply, err
+		}
 	}
 	if s.Heartbeat != nil {
 		reply, err = m.heartbeat(ctx, s, &follow.Step)
+		m.Log.Report(loop.Heartbeats, err)
 	}
 	follow.Run(ctx)
 	if reply.Resync = follow.StepErr != nil; !reply.Resync {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/transport"
+	"github.com/taskweir/taskweir/internal/loop"
 )
 
 // fullPause is the time between checks while storage is full.
@@ -40,11 +41,11 @@ func (sw *Sweeper) guardStorage(ctx context.Context) error {
 		if err := sw.Store.SetIntakeOpen(ctx, open); err != nil {
 			return err
 		}
-		if open {
-			sw.Log.Info("storage has room again", "bytes", used, "limit", limit)
-		} else {
-			sw.Log.Error("storage is full, so new tasks are refused", "bytes", used, "limit", limit)
-		}
+	}
+	if open {
+		sw.Log.Report(loop.Storage, nil)
+	} else {
+		sw.Log.Report(loop.Storage, sw.full())
 	}
 	if open && sw.refusals != nil {
 		err, sw.refusals = sw.refusals.Unsubscribe(), nil
@@ -61,7 +62,11 @@ func (sw *Sweeper) refuseSubmission(msg *nats.Msg) {
 	if intake, err := sw.Store.IntakeState(context.Background()); err != nil || intake.Open {
 		return
 	}
-	transport.Respond(sw.Endpoint, msg.Reply, store.NoStorage(fmt.Sprintf(
+	transport.Respond(sw.Endpoint, msg.Reply, store.NoStorage(sw.full().Message), nil)
+}
+
+func (sw *Sweeper) full() *loop.Cause {
+	return &loop.Cause{Code: "storage_full", Message: fmt.Sprintf(
 		"storage is full: it is limited to %d bytes; let tasks finish, keep fewer finished ones, or raise the limit", sw.Storage.MaxBytes,
-	)), nil)
+	)}
 }

@@ -72,7 +72,7 @@ func (sw *Sweeper) Run(ctx context.Context) {
 			sw.alarm.Within(sweepOnWrite)
 		}
 		if !errors.Is(err, dispatch.ErrUnavailable) {
-			sw.Log.Trouble("cannot sweep the records", err)
+			sw.Log.Report(loop.Sweep, err)
 		}
 	}
 }

@@ -51,13 +51,22 @@ func Respond[Reply any](e *Endpoint, subject string, reply Reply, err error) {
 		err = schema.Errorf(schema.CodeTooLarge, "the answer has %d bytes, and a message holds %d", len(body), protocol.MaxMessageBytes)
 	}
 	if err != nil {
-		body, _ = codec.Marshal(schema.ErrorReply{Error: Coded(err)}) // it holds only text
+		body, _ = codec.Marshal(schema.ErrorReply{Error: e.explain(err)}) // it holds only text
 	}
 	e.Log.Trouble("cannot answer a request", e.Conn.Publish(subject, body))
 }
 
 // Refuse answers a request with an error.
 func (e *Endpoint) Refuse(msg *nats.Msg, err error) { Respond(e, msg.Reply, struct{}{}, err) }
+
+// explain gives err its code. If the request failed while a part is stalled, it adds the cause.
+func (e *Endpoint) explain(err error) *schema.Error {
+	coded := Coded(err)
+	if stall, blocked := e.Log.Blocker(); blocked && coded.Code == schema.CodeUnavailable {
+		return schema.Errorf(coded.Code, "%s (%s)", stall.Message, coded.Message)
+	}
+	return coded
+}
 
 // Coded returns err as clients see it. An error without a code gets [schema.CodeUnavailable].
 func Coded(err error) *schema.Error {
