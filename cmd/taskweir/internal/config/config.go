@@ -7,19 +7,16 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/pflag"
-
-	"github.com/taskweir/taskweir/internal/codec"
 )
 
 // FileFlag is the flag that names the config file.
 const FileFlag = "config"
+
+// httpFlag is the one flag for which an empty variable does not mean the default: it turns the server off.
+const httpFlag = "http"
 
 // Variable returns the name of the environment variable of a flag.
 func Variable(flag string) string {
@@ -34,18 +31,23 @@ func Variable(flag string) string {
 // that Kubernetes makes for a service named taskweir.
 func Apply(flags *pflag.FlagSet, known []string, lookupEnv func(string) (string, bool)) error {
 	var errs []error
+	cleared := map[string]bool{}
 	flags.VisitAll(func(flag *pflag.Flag) {
-		if text, ok := lookupEnv(Variable(flag.Name)); ok && !flag.Changed {
+		switch text, isSet := lookupEnv(Variable(flag.Name)); {
+		case !isSet || flag.Changed:
+		case text != "" || flag.Name == httpFlag:
 			if err := setFromVariable(flags, flag, text); err != nil {
 				errs = append(errs, fmt.Errorf("%s: %w", Variable(flag.Name), err))
 			}
+		case flag.Value.Type() == "string" && flag.DefValue == "":
+			cleared[flag.Name] = true // empty is its default, and wins over the file
 		}
 	})
 	file := flags.Lookup(FileFlag)
 	if len(errs) > 0 || file == nil || file.Value.String() == "" {
 		return errors.Join(errs...)
 	}
-	if err := applyFile(flags, known, file.Value.String()); err != nil {
+	if err := applyFile(flags, known, cleared, file.Value.String()); err != nil {
 		return fmt.Errorf("config file %s: %w", file.Value, err)
 	}
 	return nil
@@ -54,79 +56,35 @@ func Apply(flags *pflag.FlagSet, known []string, lookupEnv func(string) (string,
 // setFromVariable takes text as one use of the flag. It never splits text,
 // which may be a shell command: several values come as a JSON array or object.
 func setFromVariable(flags *pflag.FlagSet, flag *pflag.Flag, text string) error {
-	switch {
-	case text == "" && flag.Value.Type() != "string":
-		return nil
-	case repeatable(flag) && strings.ContainsAny(text[:1], "[{"):
-		var value any
-		if !json.Valid([]byte(text)) || codec.UnmarshalValue([]byte(text), &value) != nil {
-			return errors.New("starts like a JSON array or object, but is not valid JSON")
-		}
-		return set(flags, flag, value)
+	if !repeatable(flag) || !strings.ContainsAny(text[:1], "[{") {
+		return flags.Set(flag.Name, text)
 	}
-	return set(flags, flag, text)
+	if !json.Valid([]byte(text)) {
+		return errors.New("starts like a JSON array or object, but is not valid JSON")
+	}
+	return set(flags, flag, jsonValue([]byte(text)))
 }
 
-// set gives flag a decoded value. A list uses the flag once for each element,
+// set gives flag a value. A list uses the flag once for each element,
 // and a map once for each KEY=VALUE.
-func set(flags *pflag.FlagSet, flag *pflag.Flag, value any) error {
-	texts, several, err := flatten(value)
-	if err != nil {
-		return err
+func set(flags *pflag.FlagSet, flag *pflag.Flag, v value) error {
+	if v.err != nil {
+		return v.err
 	}
-	if several && !repeatable(flag) {
+	if v.several && !repeatable(flag) {
 		return errors.New("takes one value, not a list or a map")
 	}
-	for _, text := range texts {
-		if err := flags.Set(flag.Name, text); err != nil {
+	for _, u := range v.uses {
+		if err := flags.Set(flag.Name, argument(flag, u)); err != nil {
 			return err
 		}
 	}
 	// An empty list has set nothing, but still hides what the file says.
-	flag.Changed = true
+	flag.Changed = flag.Changed || v.several
 	return nil
 }
 
 func repeatable(flag *pflag.Flag) bool {
 	_, ok := flag.Value.(pflag.SliceValue)
 	return ok
-}
-
-func flatten(value any) (texts []string, several bool, err error) {
-	add := func(prefix string, element any) {
-		text, ok := scalar(element)
-		if !ok {
-			err = errors.New("may hold only text, numbers, true and false")
-		}
-		texts = append(texts, prefix+text)
-	}
-	switch value := value.(type) {
-	case []any:
-		for _, element := range value {
-			add("", element)
-		}
-	case map[string]any:
-		for _, key := range slices.Sorted(maps.Keys(value)) {
-			add(key+"=", value[key])
-		}
-	case map[any]any:
-		err = errors.New("has a key that is not text: put it in quotes")
-	default:
-		add("", value)
-		return texts, false, err
-	}
-	return texts, true, err
-}
-
-// scalar writes a decoded value as it would be typed on the command line.
-func scalar(value any) (string, bool) {
-	switch value := value.(type) {
-	case string, bool, int, int64, uint64, json.Number:
-		return fmt.Sprint(value), true
-	case float64:
-		return strconv.FormatFloat(value, 'f', -1, 64), true
-	case time.Time:
-		return value.Format(time.RFC3339Nano), true
-	}
-	return "", false
 }

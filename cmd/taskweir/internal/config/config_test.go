@@ -8,6 +8,9 @@ import (
 	"time"
 
 	"github.com/spf13/pflag"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
 
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/config"
 )
@@ -34,7 +37,10 @@ func (in input) apply(t *testing.T) (string, error) {
 	flags.String("http", "default", "")
 	flags.Bool("demo", false, "")
 	flags.StringArray("exec", nil, "")
-	flags.StringSlice("limit", nil, "")
+	flags.StringSlice("limit", nil, "`TYPE=N`")
+	flags.StringSlice("label", nil, "")
+	flags.String("password", "", "")
+	flags.String("level", "info", "")
 	flags.Time("run-at", time.Time{}, []string{time.RFC3339}, "")
 	flags.Var(config.Count(new(int), 1), "max-batch", "")
 	flags.Var(config.Duration(new(time.Duration), time.Second), "lease", "")
@@ -86,11 +92,37 @@ func TestApply(t *testing.T) {
 		"command with commas":   {input{env: env{"TASKWEIR_EXEC": "a=cut -d, -f1,2"}}, "exec=a=cut -d, -f1,2"},
 		"JSON in variables":     {input{env: env{"TASKWEIR_EXEC": `["a=x,y", "b=z"]`, "TASKWEIR_LIMIT": `{"A.b": 1}`}}, "exec=a=x,y|b=z limit=A.b=1"},
 		"empty variables":       {input{env: env{"TASKWEIR_HTTP": "", "TASKWEIR_LEASE": "", "TASKWEIR_EXEC": ""}}, "http="},
+		"empty is the default":  {input{env: env{"TASKWEIR_LEVEL": "", "TASKWEIR_PASSWORD": ""}, file: "c.yaml\npassword: a"}, ""},
+		"empty leaves the file": {input{env: env{"TASKWEIR_LEVEL": ""}, file: "c.yaml\nlevel: warn"}, "level=warn"},
+		"YAML as typed":         {input{file: "c.yaml\npassword: 012345\nlabel: {python: 3.10, 007: 1e3, day: 2030-01-02}"}, "label=007=1e3|day=2030-01-02|python=3.10 password=012345"},
+		"TOML as typed":         {input{file: "c.toml\npassword = 1_000\n[label]\npython = 3.10\na.b = 0x1F"}, "label=python=3.10|a.b=0x1F password=1_000"},
+		"JSON as typed":         {input{file: "c.json\n" + `{"password": 12345678901234567890, "label": {"python": 3.10}}`}, "label=python=3.10 password=12345678901234567890"},
+		"commas in a map":       {input{file: "c.yaml\nlabel: {a: 'x,b=\"y\"'}"}, `label=a=x,b="y"`},
+		"other spellings":       {input{file: "c.yaml\n{demo: yes, max-batch: 010, limit: {a: 1e+06}, lease: 2 days}"}, "demo=true lease=48h limit=a=1000000 max-batch=10"},
+		"TOML time":             {input{file: "c.toml\nrun-at = 2030-01-02 15:04:05Z"}, "run-at=2030-01-02T15:04:05Z"},
+		"merged maps":           {input{file: "c.yaml\n---\nlimit: &l {a: 1}\nlabel: {<<: *l, b: 2}\n---\n"}, "label=a=1|b=2 limit=a=1"},
 		"empty list wins":       {input{env: env{"TASKWEIR_EXEC": "[]"}, file: "c.yaml\nexec: [b=2]"}, ""},
 		"foreign variables":     {input{env: env{"TASKWEIR_PORT": "tcp://10.0.0.1:80"}}, ""},
 	} {
 		if got, err := c.apply(t); err != nil || got != c.want {
 			t.Errorf("%s: got %q, %v; want %q", name, got, err, c.want)
+		}
+	}
+}
+
+func TestEveryFormatLoadsInEveryUnicodeEncoding(t *testing.T) {
+	t.Parallel()
+	for name, text := range map[string]string{"c.yaml": "password: é\r\n", "c.json": `{"password": "é"}`, "c.toml": "# a\rpassword = 'é'\r\n"} {
+		for _, saved := range []encoding.Encoding{
+			unicode.UTF8, unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
+			utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM), utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM),
+		} {
+			for _, mark := range []string{"", "\ufeff"} {
+				encoded, _ := saved.NewEncoder().String(mark + text)
+				if got, err := (input{file: name + "\n" + encoded}).apply(t); err != nil || got != "password=é" {
+					t.Errorf("%s in %v with the mark %q: got %q, %v", name, saved, mark, got, err)
+				}
+			}
 		}
 	}
 }
@@ -103,7 +135,15 @@ func TestApplyNamesTheFault(t *testing.T) {
 		`key "config": a config file cannot name another`:   {file: "c.yaml\nconfig: d.yaml"},
 		`key "http": takes one value`:                       {file: "c.yaml\nhttp: [a, b]"},
 		`key "exec": may hold only text`:                    {file: "c.yaml\nexec: {a: {b: c}}"},
-		`key "limit": has a key that is not text`:           {file: "c.yaml\nlimit: {1: 2}"},
+		`put a value that starts with "!" in quotes`:        {file: "c.yaml\nhttp: !secret"},
+		`put a value that starts with "&" in quotes`:        {file: "c.yaml\nhttp: &secret"},
+		`it has a second document`:                          {file: "c.yaml\nhttp: a\n---\ndemo: true"},
+		`invalid argument "1.000"`:                          {file: "c.yaml\nmax-batch: 1.000"},
+		`line 2 is not UTF-8`:                               {file: "c.json\n{\n\"http\": \"\xe9\"}"},
+		`line 2: not valid JSON`:                            {file: "c.json\n{\nhttp: 1}"},
+		`in which text needs quotes`:                        {file: "c.toml\npassword = 012345"},
+		`line 2: not valid TOML`:                            {file: "c.toml\ndemo = true\nlease = 30s"},
+		`key "limit.a" is given twice`:                      {file: "c.toml\n[limit]\na = 1\na = 2"},
 		`must be a duration above zero`:                     {file: "c.yaml\nlease: 30"},
 		`must be a whole number above zero`:                 {file: "c.yaml\nmax-batch: 0"},
 		`must be a size above zero`:                         {file: "c.yaml\nsize: 9EiB"},

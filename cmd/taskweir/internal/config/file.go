@@ -1,7 +1,6 @@
 package config
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -9,23 +8,16 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
 	"github.com/spf13/pflag"
-	"github.com/spf13/viper"
 )
 
 const maxFileBytes = 1 << 20
 
-var formats = []string{"yaml", "yml", "json", "toml"}
-
-// quotedByYAML matches where the YAML decoder's errors quote a value, which may be a secret.
-var quotedByYAML = regexp.MustCompile("(anchor |!!\\w+ )['`].*['`]")
-
-func applyFile(flags *pflag.FlagSet, known []string, path string) error {
+func applyFile(flags *pflag.FlagSet, known []string, cleared map[string]bool, path string) error {
 	settings, err := readFile(path)
 	if err != nil {
 		return err
@@ -37,7 +29,7 @@ func applyFile(flags *pflag.FlagSet, known []string, path string) error {
 			errs = append(errs, fmt.Errorf("key %q: a config file cannot name another", key))
 		case !slices.Contains(known, key):
 			errs = append(errs, unknownKey(key, known))
-		case flag != nil && !flag.Changed && settings[key] != nil:
+		case flag != nil && !flag.Changed && !cleared[key]:
 			if err := set(flags, flag, settings[key]); err != nil {
 				errs = append(errs, fmt.Errorf("key %q: %w", key, err))
 			}
@@ -46,12 +38,9 @@ func applyFile(flags *pflag.FlagSet, known []string, path string) error {
 	return errors.Join(errs...)
 }
 
-// readFile uses viper's decoders without its store, which lower-cases map keys
-// and splits them at dots, and so would mangle a task type such as email.Send.
-func readFile(path string) (map[string]any, error) {
-	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
-	decoder, err := viper.NewCodecRegistry().Decoder(format)
-	if err != nil || !slices.Contains(formats, format) {
+func readFile(path string) (map[string]value, error) {
+	decode, known := decoders[strings.ToLower(filepath.Ext(path))]
+	if !known {
 		return nil, errors.New("the name must end in .yaml, .yml, .json or .toml")
 	}
 	data, err := readBounded(path)
@@ -60,11 +49,10 @@ func readFile(path string) (map[string]any, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	settings := map[string]any{}
-	if err := decoder.Decode(bytes.TrimPrefix(data, []byte("\ufeff")), settings); err != nil {
-		return nil, errors.New(quotedByYAML.ReplaceAllString(err.Error(), "$1…"))
+	if data, err = toUTF8(data); err != nil {
+		return nil, err
 	}
-	return settings, nil
+	return decode(data)
 }
 
 func readBounded(path string) ([]byte, error) {
