@@ -175,7 +175,7 @@ func (sc *Scheduler) List(ctx context.Context, request schema.SchedulesRequest) 
 func scheduleStatus(doc storedSchedule) (schema.ScheduleStatus, error) {
 	e, name := &doc.Value, scheduleName(doc.Key)
 	status := schema.ScheduleStatus{
-		Schedule: schema.Schedule{Name: name, Cron: e.Cron, Zone: e.Zone, Every: e.Every, Missed: e.Missed, Overlap: e.Overlap},
+		Schedule: schema.Schedule{Name: name, Cron: e.Line(), Zone: e.Zone, Every: e.Every, Missed: e.Missed, Overlap: e.Overlap},
 		Paused:   e.Paused, NextAt: e.Next,
 	}
 	if !e.Last.IsZero() {

@@ -3,6 +3,8 @@
 package timetable
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -20,6 +22,8 @@ const (
 // An Entry is the stored form of a schedule.
 type Entry struct {
 	Timing
+	// Typed is the cron line as it was given, if Cron has it in another form. An older coordinator may drop it.
+	Typed   string         `json:"typed,omitzero"`
 	Missed  schema.Missed  `json:"missed,omitzero"`
 	Overlap schema.Overlap `json:"overlap,omitzero"`
 	// Task is the submission, as bytes so that no encoder rewrites its args.
@@ -34,8 +38,22 @@ type Entry struct {
 	Pending []time.Time `json:"owed,omitzero"`
 }
 
+// Line returns the cron line to show.
+func (e *Entry) Line() string { return cmp.Or(e.Typed, e.Cron) }
+
 // Retime sets the timing. If that is new, only ticks after now count.
-func (e *Entry) Retime(timing Timing, now time.Time) error {
+func (e *Entry) Retime(timing Timing, now time.Time) (err error) {
+	e.Typed = ""
+	if timing == e.Timing {
+		return nil
+	}
+	typed := timing.Cron
+	if timing.Cron, err = normalize(typed); err != nil {
+		return fmt.Errorf(`field "cron": %q: %w`, typed, err)
+	}
+	if typed != timing.Cron {
+		e.Typed = typed
+	}
 	if timing == e.Timing {
 		return nil
 	}
