@@ -8,13 +8,13 @@ import (
 	"time"
 
 	"github.com/spf13/pflag"
-	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/codes"
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/taskweir/taskweir/client"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/httpapi"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/otlp"
+	"github.com/taskweir/taskweir/internal/loop"
 	"github.com/taskweir/taskweir/internal/traceparent"
 	"github.com/taskweir/taskweir/worker"
 	"github.com/taskweir/taskweir/worker/tracing"
@@ -50,31 +50,31 @@ func (f *traceFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.endpoint, "otlp-endpoint", "", "send spans by OTLP over HTTP to the collector at this `URL`")
 }
 
-// openTracing returns the provider of --otlp-endpoint, which must be set, and a
-// function that sends the last spans.
+// openTracing returns the provider that --otlp-endpoint or OpenTelemetry's variables ask for, or nil,
+// and a function that sends the last spans.
 func (a *app) openTracing(ctx context.Context, f traceFlags) (_ trace.TracerProvider, flush func(), err error) {
-	provider, err := otlp.NewProvider(ctx, f.endpoint, os.Getenv(otlp.HeadersVariable))
+	env := otlp.Environment{Get: os.Getenv, Warn: func(message string) { a.logger.Warn(message) }}
+	settings, err := env.Settings(f.endpoint)
 	if err != nil {
 		return nil, nil, fmt.Errorf("--otlp-endpoint: %w", err)
 	}
-	warn := func(err error) { a.logger.Warn("cannot send spans", "error", err) }
-	otel.SetErrorHandler(otel.ErrorHandlerFunc(warn))
+	if settings == nil {
+		return nil, func() {}, nil
+	}
+	log := &loop.Logger{Logger: a.logger}
+	failed := func(err error) { log.Trouble("cannot send spans", err) }
+	provider := otlp.NewProvider(ctx, settings, env.Warn, failed)
 	return provider, func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
 		defer cancel()
-		if err := provider.Shutdown(ctx); err != nil {
-			warn(err)
-		}
+		failed(provider.Shutdown(ctx))
 	}, nil
 }
 
 // traceWorker has w make a span of each attempt, if there is an endpoint.
 func (a *app) traceWorker(ctx context.Context, f traceFlags, w *worker.Worker) (flush func(), err error) {
-	if f.endpoint == "" {
-		return func() {}, nil
-	}
 	provider, flush, err := a.openTracing(ctx, f)
-	if err == nil {
+	if provider != nil {
 		w.Use(tracing.Middleware(provider))
 	}
 	return flush, err
@@ -87,12 +87,12 @@ type clientRun = func(ctx context.Context, c *client.Client, args []string) erro
 func (a *app) traced(f *traceFlags, name string, run clientRun) clientRun {
 	return func(ctx context.Context, c *client.Client, args []string) error {
 		ctx = traceparent.With(ctx, os.Getenv(traceparent.Variable))
-		if f.endpoint == "" {
-			return run(ctx, c, args)
-		}
 		provider, flush, err := a.openTracing(ctx, *f)
 		if err != nil {
 			return err
+		}
+		if provider == nil {
+			return run(ctx, c, args)
 		}
 		defer flush()
 		ctx, span := provider.Tracer("github.com/taskweir/taskweir").Start(ctx, name, trace.WithSpanKind(trace.SpanKindProducer))

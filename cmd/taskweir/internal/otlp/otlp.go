@@ -4,78 +4,56 @@ package otlp
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
-	"strings"
 
+	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/exporters/otlp/otlptrace"
 	"go.opentelemetry.io/otel/sdk/resource"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 	tracepb "go.opentelemetry.io/proto/otlp/trace/v1"
-	"golang.org/x/net/http/httpguts"
 	"google.golang.org/protobuf/proto"
 )
 
-const (
-	// HeadersVariable is where OpenTelemetry's exporters look for further headers.
-	HeadersVariable = "OTEL_EXPORTER_OTLP_HEADERS"
+const maxAnswerBytes = 64 << 10
 
-	tracesPath     = "/v1/traces"
-	maxAnswerBytes = 64 << 10
-)
+// NewProvider returns a provider that sends its spans in batches, and drops those that the
+// collector cannot take. It calls warn for a bad variable that OpenTelemetry's SDK reads itself,
+// and later calls failed for each dropped batch. That handler is one for the whole process.
+func NewProvider(ctx context.Context, s *Settings, warn func(message string), failed func(error)) *sdktrace.TracerProvider {
+	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) {
+		if !errors.Is(err, resource.ErrPartialResource) { // the warning below names that variable
+			warn("a variable of OpenTelemetry is ignored: " + err.Error())
+		}
+	}))
+	defer otel.SetErrorHandler(otel.ErrorHandlerFunc(failed))
 
-// NewProvider returns a provider that sends its spans in batches, and drops those
-// that the collector cannot take. An endpoint without a path gets the standard
-// one. headers has the form of [HeadersVariable]. No error repeats either of
-// them, as both can hold secrets.
-func NewProvider(ctx context.Context, endpoint, headers string) (*sdktrace.TracerProvider, error) {
-	target, err := url.Parse(endpoint)
-	if err != nil || target.Scheme != "http" && target.Scheme != "https" || target.Hostname() == "" {
-		return nil, errors.New(`must be an HTTP or HTTPS URL, such as "http://127.0.0.1:4318"`)
-	}
-	if strings.Trim(target.Path, "/") == "" {
-		target.Path = tracesPath
-	}
-	header, err := parseHeaders(headers)
-	if err != nil {
-		return nil, err
-	}
 	service, err := resource.New(ctx, resource.WithAttributes(attribute.String("service.name", "taskweir")), resource.WithFromEnv())
 	if err != nil {
-		return nil, err
+		warn("OTEL_RESOURCE_ATTRIBUTES must be KEY=VALUE pairs between commas; what is not is ignored")
 	}
-	exporter, err := otlptrace.New(ctx, &client{url: target.String(), header: header, http: http.Client{
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }, // the headers are for this host
-	}})
-	if err != nil {
-		return nil, err
-	}
-	return sdktrace.NewTracerProvider(sdktrace.WithBatcher(exporter), sdktrace.WithResource(service)), nil
-}
-
-func parseHeaders(text string) (http.Header, error) {
-	header := http.Header{"Content-Type": {"application/x-protobuf"}}
-	for pair := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' }) {
-		name, escaped, found := strings.Cut(pair, "=")
-		value, err := url.PathUnescape(strings.TrimSpace(escaped))
-		if name = strings.TrimSpace(name); !found || err != nil || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
-			return nil, fmt.Errorf("%s must be NAME=VALUE pairs between commas, with percent-encoded values", HeadersVariable)
-		}
-		header.Set(name, value)
-	}
-	return header, nil
+	exporter, _ := otlptrace.New(ctx, newClient(s)) // the start of this client cannot fail
+	return sdktrace.NewTracerProvider(sdktrace.WithBatcher(exporter), sdktrace.WithResource(service))
 }
 
 // A client is an [otlptrace.Client].
 type client struct {
-	url    string
-	header http.Header
-	http   http.Client
+	*Settings
+	http http.Client
+}
+
+func newClient(s *Settings) *client {
+	return &client{s, http.Client{
+		Timeout:       s.timeout,
+		Transport:     &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: s.tls, ForceAttemptHTTP2: true},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }, // the headers are for this host
+	}}
 }
 
 func (*client) Start(context.Context) error { return nil }
@@ -90,11 +68,18 @@ func (c *client) UploadTraces(ctx context.Context, spans []*tracepb.ResourceSpan
 	if err != nil {
 		return err
 	}
+	if c.gzip {
+		body = compress(body)
+	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.url, bytes.NewReader(body))
 	if err != nil {
 		return withoutURL(err)
 	}
 	request.Header = c.header.Clone()
+	request.Header.Set("Content-Type", "application/x-protobuf")
+	if c.gzip {
+		request.Header.Set("Content-Encoding", "gzip")
+	}
 	response, err := c.http.Do(request)
 	if err != nil {
 		return withoutURL(err)
@@ -107,6 +92,15 @@ func (c *client) UploadTraces(ctx context.Context, spans []*tracepb.ResourceSpan
 	return nil
 }
 
+func compress(body []byte) []byte {
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, _ = w.Write(body) // a buffer takes everything
+	_ = w.Close()
+	return packed.Bytes()
+}
+
+// withoutURL keeps the endpoint, which can hold a secret, out of an error.
 func withoutURL(err error) error {
 	if wrapper, ok := errors.AsType[*url.Error](err); ok {
 		return wrapper.Err
