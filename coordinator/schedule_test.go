@@ -237,7 +237,7 @@ func TestSchedulesThatAreIllFormedAreRefusedWithTheCause(t *testing.T) {
 		named + `"every":"-1s"` + task:       `-1s is not between 1s and`,
 		named + `"every":"9000h"` + task:     `is not between 1s and`,
 		named + `"every":"1.5s"` + task:      `not a whole number of seconds`,
-		named + `"every":"1d"` + task:        `"1d" is not a duration`,
+		named + `"every":"1y"` + task:        `"1y" is not a duration`,
 		named + `"cron":"0 0 31 4 *"` + task: `never fire`,
 		named + `"corn":"@daily"` + task:     `field "corn" is unknown`,
 

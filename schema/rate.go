@@ -13,6 +13,7 @@ import (
 
 // A Rate allows Count starts in any span of the length Per. The zero value means
 // no limit. It is written as text: "10/s", "500/m", "1000/h", "3/15m", or "0".
+// It is also read with any unit of a [Duration], as in "1000/d", "10/min" or "5 per hour".
 type Rate struct {
 	Count int
 	Per   time.Duration
@@ -46,14 +47,15 @@ func (r *Rate) UnmarshalText(text []byte) error {
 		*r = Rate{}
 		return nil
 	}
-	countText, perText, _ := strings.Cut(string(text), "/")
-	if perText == "s" || perText == "m" || perText == "h" || perText == "ms" {
+	countText, perText, _ := strings.Cut(strings.Replace(string(text), " per ", "/", 1), "/")
+	perText = strings.Trim(perText, " ")
+	if _, isUnit := units[perText]; isUnit {
 		perText = "1" + perText
 	}
-	count, countErr := strconv.Atoi(countText)
-	per, perErr := time.ParseDuration(perText)
-	if countErr != nil || perErr != nil {
-		return fmt.Errorf(`%s is not a rate such as "10/s", "1000/h" or "3/15m"`, field.Quote(string(text)))
+	count, err := strconv.Atoi(strings.Trim(countText, " "))
+	per, ok := parseDuration(perText)
+	if err != nil || !ok {
+		return fmt.Errorf(`%s is not a rate such as "10/s", "1000/d" or "3/15m"`, field.Quote(string(text)))
 	}
 	rate := Rate{count, per}
 	if err := rate.validate(); err != nil {

@@ -50,7 +50,7 @@ func TestRatesAreWrittenAsTheyAreRead(t *testing.T) {
 func TestIllFormedRatesAreRefusedWithTheCause(t *testing.T) {
 	t.Parallel()
 	for text, cause := range map[string]string{
-		"10": "not a rate", "10/": "not a rate", "/s": "not a rate", "1.5/s": "not a rate", "1/d": "not a rate", "1/s/s": "not a rate",
+		"10": "not a rate", "10/": "not a rate", "/s": "not a rate", "1.5/s": "not a rate", "1/y": "not a rate", "1/s/s": "not a rate",
 		"0/s": "0 is not between 1", "-1/s": "-1 is not between 1", "3000000000/s": "is not between 1",
 		"1/0s": "0s is not between 1ms", "1/-1s": "-1s is not between 1ms", "1/10us": "is not between 1ms", "1/9000h": "is not between 1ms",
 	} {

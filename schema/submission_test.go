@@ -45,7 +45,7 @@ func TestABadSubmissionIsRefusedWithItsCause(t *testing.T) {
 		`{"type":"t","priority":1.5}`:        `field "priority": "1.5" is not a whole number`,
 		`{"type":"t","max_attempts":0}`:      `field "max_attempts": 0 is not between 1 and 10000`,
 		`{"type":"t","delay":90}`:            `field "delay": must be a duration such as "90s", not a number`,
-		`{"type":"t","timeout":"1d"}`:        `field "timeout": "1d" is not a duration`,
+		`{"type":"t","timeout":"1y"}`:        `field "timeout": "1y" is not a duration`,
 		`{"type":"t","backoff":"-1s"}`:       `field "backoff": -1s is not between`,
 		`{"type":"t","run_at":"noon"}`:       `field "run_at": "noon" is not an RFC 3339 time`,
 

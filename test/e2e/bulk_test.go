@@ -201,7 +201,7 @@ func TestIllFormedSchedulingRequestsAreRefused(t *testing.T) {
 	}
 	for _, bad := range [][3]string{
 		{"limits", `{"global": 1, "types": {"t": {"per_key": -1}}}`, "must not be negative"},
-		{"limits", `{"types": {"t": {"rate": "10/day"}}}`, "is not a rate"},
+		{"limits", `{"types": {"t": {"rate": "10/month"}}}`, "is not a rate"},
 		{"limits", `{"running": 1}`, "running"},
 		{"limits", `{"types": {` + strings.Join(tooMany, ",") + `}}`, "at most 1000 types"},
 		{"job", `{}`, `"job" is required`},

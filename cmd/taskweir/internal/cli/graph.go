@@ -44,9 +44,6 @@ out, and --id replaces the file's id.`,
 			if cmd.Flags().Changed("id") && f.fields.ID == "" {
 				return errors.New("--id must not be empty")
 			}
-			if f.fields.Requires, err = parseRequires(f.requires); err != nil {
-				return err
-			}
 			if submission, err = file.read(cmd.Context(), args[0], a.stdin); err != nil {
 				return err
 			}

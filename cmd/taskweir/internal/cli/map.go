@@ -26,11 +26,8 @@ input. It may be endless. An interrupt cancels the tasks that have not finished.
 The exit status is 1 if a record was bad, else 3 if a task did not complete.`,
 		Example: `  seq 1000 | taskweir map demo.echo - --ordered
   taskweir map image.resize images.csv --json > results.jsonl`,
-		PreRunE: func(_ *cobra.Command, args []string) (err error) {
+		PreRunE: func(_ *cobra.Command, args []string) error {
 			f.task.fields.Type = args[0]
-			if f.task.fields.Requires, err = parseRequires(f.task.requires); err != nil {
-				return err
-			}
 			if err := f.task.fields.Validate(); err != nil {
 				return err
 			}

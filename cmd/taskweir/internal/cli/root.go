@@ -57,7 +57,7 @@ variable over the file.`,
 	flags.StringVar(&a.logLevel, "log-level", "info", "the lowest `level` to log: debug, info, warn or error")
 	flags.StringVar(&a.logFormat, "log-format", logText, "the `format` of the log: text or json")
 	flags.BoolVar(&a.print.JSON, "json", false, "print results as JSON, one value on each line")
-	root.SetFlagErrorFunc(usageError)
+	root.SetFlagErrorFunc(flagError)
 
 	addGroup(root, "Run:", a.demoCommand(), a.serveCommand(), a.coordinatorCommand(), a.workerCommand())
 	addGroup(root, "Tasks:", a.submitCommand(), a.mapCommand(), a.graphCommand(), a.getCommand(), a.waitCommand(), a.cancelCommand(), a.retryCommand(),
@@ -79,12 +79,14 @@ func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
 
 // prepare fills in the flags from the environment and the config file.
 func (a *app) prepare(cmd *cobra.Command, _ []string) (err error) {
+	typed := typedFlags(cmd.Flags())
 	if err := config.Apply(cmd.Flags(), configKeys(cmd.Root()), os.LookupEnv); err != nil {
 		return err
 	}
 	if a.logger, err = newLogger(a.stderr, a.logLevel, a.logFormat); err != nil {
 		return err
 	}
+	a.warnOfIdleFlags(cmd.Flags(), typed)
 	return a.namespace.Validate()
 }
 
@@ -131,12 +133,41 @@ func withSubcommands(cmd *cobra.Command, subcommands ...*cobra.Command) *cobra.C
 func argsOfUse(cmd *cobra.Command, args []string) error {
 	names := strings.Fields(cmd.Use)[1:]
 	switch {
+	case len(args) > 0 && cmd.HasSubCommands():
+		return usageError(cmd, fmt.Errorf("unexpected argument %q: %s", args[0], suggestCommand(cmd, args[0])))
 	case len(args) > len(names):
 		return usageError(cmd, fmt.Errorf("unexpected argument %q", args[len(names)]))
 	case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):
 		return usageError(cmd, fmt.Errorf("%s is missing", names[len(args)]))
 	}
 	return nil
+}
+
+// flagError blames a mistyped command, if that is why a flag is unknown.
+func flagError(cmd *cobra.Command, err error) error {
+	switch args := cmd.Flags().Args(); {
+	case !cmd.HasSubCommands() || !cmd.HasParent() || !errors.As(err, new(*pflag.NotExistError)):
+		return usageError(cmd, err)
+	case len(args) > 0:
+		return argsOfUse(cmd, args)
+	}
+	return fmt.Errorf("%w\n%s", usageError(cmd, err), listCommands(cmd))
+}
+
+func suggestCommand(parent *cobra.Command, typed string) string {
+	parent.SuggestionsMinimumDistance = 2
+	if similar := parent.SuggestionsFor(typed); len(similar) == 1 {
+		return fmt.Sprintf("did you mean %q?", similar[0])
+	}
+	return listCommands(parent)
+}
+
+func listCommands(parent *cobra.Command) string {
+	var names []string
+	for _, cmd := range parent.Commands() {
+		names = append(names, cmd.Name())
+	}
+	return "the commands are " + strings.Join(names, ", ")
 }
 
 func usageError(cmd *cobra.Command, err error) error {

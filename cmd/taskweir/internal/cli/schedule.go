@@ -4,13 +4,13 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 	_ "time/tzdata" // for schedules, on machines that have no time zones installed
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/taskweir/taskweir/client"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/config"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -62,7 +62,7 @@ is NAME, an @ and the planned time in UTC.`,
 	flags := cmd.Flags()
 	flags.StringVar(&s.Cron, "cron", "", "the ticks, as a cron `line`: minute, hour, day of month, month, day of week")
 	flags.StringVar(&s.Zone, "zone", "", "the time `zone` of --cron, such as Europe/Berlin (default UTC)")
-	flags.DurationVar((*time.Duration)(&s.Every), "every", 0, "the interval between ticks, in place of --cron")
+	flags.Var(config.AnyDuration(&s.Every, 0), "every", "the interval between ticks, in place of --cron")
 	flags.StringVar((*string)(&s.Missed), "missed", string(schema.MissedLatest), "the `rule` for ticks missed in an outage: latest, skip or all")
 	flags.StringVar((*string)(&s.Overlap), "overlap", string(schema.OverlapAllow), "the `rule` for a tick while the previous task is unfinished: allow or skip")
 

@@ -48,9 +48,6 @@ or CSV. The records are the args of TYPE or, without a TYPE, whole submissions.`
 				// A generated id would silently lose the protection against duplicates.
 				return errors.New("--id must not be empty")
 			}
-			if f.fields.Requires, err = parseRequires(f.requires); err != nil {
-				return err
-			}
 			if file.name != "" {
 				return file.check(&f, args)
 			}
@@ -122,9 +119,8 @@ func (a *app) submitFile(ctx context.Context, f fileFlags, s *fileSubmitter, wai
 
 // submitFlags hold a flag for each field of a submission.
 type submitFlags struct {
-	fields   schema.Submission
-	requires []string
-	each     bool
+	fields schema.Submission
+	each   bool
 }
 
 func (f *submitFlags) register(flags *pflag.FlagSet) {
@@ -142,13 +138,14 @@ func (f *submitFlags) registerShared(flags *pflag.FlagSet) {
 	s.Priority = flags.Int("priority", schema.DefaultPriority, "0 to 9, higher first")
 	flags.StringVar(&s.Key, "key", "", "the `key` that the task belongs to, such as a tenant")
 	flags.StringVar(&s.Job, "job", "", "the `name` of a job, to list related tasks by")
-	flags.StringSliceVar(&f.requires, "requires", nil, "a label that the worker must have, as `LABEL=VALUE`, or with <, <=, > or >= a number (repeatable)")
+	flags.Var(newRequiresValue(&s.Requires), "requires", "a label that the worker must have, as `LABEL=VALUE`, or with <, <=, > or >= a number (repeatable)")
 	flags.StringVar(&s.Env, "env", "", "the `environment` that a host loads for the task (default the type's own)")
-	flags.DurationVar((*time.Duration)(&s.Delay), "delay", 0, "start no sooner than this long from now")
+	flags.Var(config.AnyDuration(&s.Delay, 0), "delay", "start no sooner than this long from now")
 	flags.TimeVar(&s.RunAt, "run-at", time.Time{}, []string{time.RFC3339}, "start no sooner than this RFC 3339 time")
-	flags.DurationVar((*time.Duration)(&s.Timeout), "timeout", 0, "the time limit of each attempt (default none)")
+	flags.Var(config.AnyDuration(&s.Timeout, 0), "timeout", "the time limit of each attempt (default none)")
 	flags.Var(config.Count(&s.MaxAttempts, schema.DefaultMaxAttempts), "max-attempts", "how many attempts the task gets")
-	s.Backoff = (*schema.Duration)(flags.Duration("backoff", time.Duration(schema.DefaultBackoff), "the wait after the first failed attempt; it doubles with each further one"))
+	s.Backoff = new(schema.Duration)
+	flags.Var(config.AnyDuration(s.Backoff, schema.DefaultBackoff), "backoff", "the wait after the first failed attempt; it doubles with each further one")
 }
 
 // build returns the valid submission that the flags and TYPE [ARGS] describe.

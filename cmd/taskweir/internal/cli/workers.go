@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"fmt"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -29,19 +28,3 @@ func (a *app) workersCommand() *cobra.Command {
 }
 
 func verbatim(text string) (string, error) { return text, nil }
-
-// parseRequires reads uses of --requires such as gpu=true and memory>=16GiB.
-func parseRequires(uses []string) (requires map[string]string, err error) {
-	if len(uses) == 0 {
-		return nil, nil
-	}
-	pairs := make([]string, len(uses))
-	for i, use := range uses {
-		if at := strings.IndexAny(use, "=<>"); at > 0 && use[at] != '=' {
-			use = use[:at] + "=" + use[at:]
-		}
-		pairs[i] = use
-	}
-	err = readPairs(&requires, "requires", pairs, "LABEL=VALUE or LABEL>=NUMBER", verbatim)
-	return requires, err
-}

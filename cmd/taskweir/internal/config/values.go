@@ -10,6 +10,8 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/pflag"
+
+	"github.com/taskweir/taskweir/schema"
 )
 
 // Count returns a flag value that stores a whole number above zero in target.
@@ -21,7 +23,33 @@ func Count(target *int, initial int) pflag.Value {
 // Duration returns a flag value that stores a duration above zero in target.
 func Duration(target *time.Duration, initial time.Duration) pflag.Value {
 	*target = initial
-	return &positive[time.Duration]{target, "duration", `a duration above zero, such as "90s" or "24h"`, time.ParseDuration, formatDuration}
+	return &positive[time.Duration]{target, "duration", `a duration above zero, such as "90s", "24h" or "7d"`, parseDuration, formatDuration}
+}
+
+// AnyDuration returns a flag value that stores a duration in target. It is for the fields of
+// messages, which have their own rules about zero and the range.
+func AnyDuration(target *schema.Duration, initial schema.Duration) pflag.Value {
+	*target = initial
+	return anyDuration{target}
+}
+
+type anyDuration struct{ target *schema.Duration }
+
+func (d anyDuration) Type() string          { return "duration" }
+func (d anyDuration) Set(text string) error { return d.target.UnmarshalText([]byte(text)) }
+
+// String writes zero in the way that keeps it out of the help.
+func (d anyDuration) String() string {
+	if *d.target == 0 {
+		return "0"
+	}
+	return d.target.String()
+}
+
+func parseDuration(text string) (time.Duration, error) {
+	var d schema.Duration
+	err := d.UnmarshalText([]byte(text))
+	return time.Duration(d), err
 }
 
 // Size returns a flag value that stores a number of bytes above zero in target.
