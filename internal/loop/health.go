@@ -26,6 +26,7 @@ var (
 	Admission  = Part{"admission", "submitted tasks are not admitted", "tasks are admitted again", true}
 	Heartbeats = Part{"heartbeats", "workers cannot renew their leases", "workers renew their leases again", true}
 	Throttle   = Part{"throttle", "no task starts until the throttle is restored", "the throttle is restored", true}
+	Queue      = Part{"queue", "new tasks are not queued", "new tasks are queued again", true}
 	Delivery   = Part{"delivery", "tasks do not reach their workers", "tasks reach their workers again", true}
 	Outcomes   = Part{"outcomes", "outcomes are not stored", "outcomes are stored again", true}
 	Storage    = Part{"storage", "new tasks are refused", "storage has room again", false}
@@ -33,7 +34,7 @@ var (
 	Schedules  = Part{"schedules", "schedules do not submit their tasks", "schedules submit their tasks again", false}
 
 	// Parts lists them all, those whose failures explain the others first.
-	Parts = []Part{Streams, Throttle, Heartbeats, Outcomes, Intake, Admission, Delivery, Storage, Sweep, Schedules}
+	Parts = []Part{Streams, Throttle, Heartbeats, Outcomes, Intake, Admission, Queue, Delivery, Storage, Sweep, Schedules}
 )
 
 // A Cause is an error that can be shown to anyone. Other errors may name addresses,

@@ -26,6 +26,17 @@ type Certificates struct {
 // NewCertificates makes the keys and writes the files.
 func NewCertificates(t testing.TB) *Certificates {
 	t.Helper()
+	return newCertificates(t, "")
+}
+
+// NewCertificatesFor is [NewCertificates] with a certificate that names a host, and no address.
+func NewCertificatesFor(t testing.TB, host string) *Certificates {
+	t.Helper()
+	return newCertificates(t, host)
+}
+
+func newCertificates(t testing.TB, host string) *Certificates {
+	t.Helper()
 	check := func(err error) {
 		t.Helper()
 		if err != nil {
@@ -52,6 +63,9 @@ func NewCertificates(t testing.TB) *Certificates {
 		Subject: pkix.Name{CommonName: "test"}, NotBefore: from, NotAfter: until, IPAddresses: []net.IP{net.ParseIP(loopback)},
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 	}
+	if host != "" {
+		leaf.DNSNames, leaf.IPAddresses = []string{host}, nil
+	}
 
 	var c Certificates
 	der, err := x509.CreateCertificate(rand.Reader, root, root, &rootKey.PublicKey, rootKey)
@@ -68,7 +82,7 @@ func NewCertificates(t testing.TB) *Certificates {
 	roots := x509.NewCertPool()
 	roots.AddCert(root)
 	c.Config = &tls.Config{
-		MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair},
+		MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair}, ServerName: host,
 		RootCAs: roots, ClientCAs: roots, ClientAuth: tls.RequireAndVerifyClientCert,
 	}
 	return &c

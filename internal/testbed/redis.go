@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/redis/go-redis/v9"
@@ -110,6 +111,13 @@ func (s *RedisServer) Await(text string, args ...any) {
 }
 
 func (s *RedisServer) port() string { return strconv.Itoa(portOf(s.addr)) }
+
+// Freeze makes the server hang for the rest of the test. It still accepts connections.
+func (s *RedisServer) Freeze() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.running.Signal(syscall.SIGSTOP)
+}
 
 // Stop kills the server, if it runs.
 func (s *RedisServer) Stop() {

@@ -68,12 +68,20 @@ func (c *RedisClusterSet) Master(key string) *RedisServer {
 // promotes the replica.
 func (c *RedisClusterSet) Failover(key string) {
 	c.t.Helper()
-	master, replica := c.Master(key), c.addNode()
+	master := c.Master(key)
+	replica := c.AddReplica(master)
+	master.Stop()
+	replica.Do("CLUSTER", "FAILOVER", "TAKEOVER")
+}
+
+// AddReplica starts a replica of master, and waits until it has a copy.
+func (c *RedisClusterSet) AddReplica(master *RedisServer) *RedisServer {
+	c.t.Helper()
+	replica := c.addNode()
 	replica.Await("OK", "CLUSTER", "REPLICATE", master.Do("CLUSTER", "MYID"))
 	replica.Await("master_link_status:up", "INFO", "replication")
 	replica.Await("cluster_state:ok", "CLUSTER", "INFO")
-	master.Stop()
-	replica.Do("CLUSTER", "FAILOVER", "TAKEOVER")
+	return replica
 }
 
 func (c *RedisClusterSet) addNode() *RedisServer {

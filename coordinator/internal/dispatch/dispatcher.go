@@ -50,12 +50,14 @@ type Dispatcher struct {
 	epoch atomic.Uint64
 	// unavailable is true while the throttle is unreachable or stale. Steps then fail at once.
 	unavailable atomic.Bool
+	// full is true for a moment after the throttle has refused offers.
+	full        atomic.Bool
 	knownLimits atomic.Pointer[knownLimits]
 	deferred    deferred
 	// probes holds a channel for each waiting Probe. Run sends it the result of the next step.
 	probes chan chan<- error
 
-	stepAlarm, restoreAlarm loop.Alarm
+	stepAlarm, restoreAlarm, fullAlarm loop.Alarm
 }
 
 // New returns a Dispatcher. lease is how long a worker's lease lasts. Call Enroll and Start next.
@@ -83,6 +85,7 @@ func (d *Dispatcher) Run(ctx context.Context) {
 	var restoring sync.WaitGroup
 	defer restoring.Wait()
 	restoring.Go(func() { d.runRestore(ctx) })
+	restoring.Go(func() { d.runRefill(ctx) })
 	for d.stepAlarm.Wait(ctx) {
 		probes := len(d.probes)
 		_, err := d.Step(ctx, throttle.Step{}) // a failure starts a restore
@@ -135,7 +138,8 @@ func call[T any](ctx context.Context, d *Dispatcher, use func(context.Context) (
 	// The caller cannot cancel the call, because an abandoned step would lose its grants.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), d.timeout)
 	defer cancel()
-	if answer, err = use(ctx); err != nil {
+	answer, err = use(ctx)
+	if err != nil && !errors.Is(err, errOffersRefused) {
 		d.fail(err)
 	}
 	return answer, err

@@ -14,6 +14,8 @@ import (
 const (
 	// restorePause is the time between tries to reach an unavailable throttle.
 	restorePause = 250 * time.Millisecond
+	// refusalPause takes its place while Redis answers, but refuses.
+	refusalPause = time.Second
 	// rebuildPause is the time between checks while another replica rebuilds the throttle.
 	rebuildPause = 20 * time.Millisecond
 )
@@ -33,14 +35,21 @@ func (d *Dispatcher) EndEpoch(epoch uint64, cause error) {
 }
 
 func (d *Dispatcher) runRestore(ctx context.Context) {
+	var notBefore time.Time
 	for d.restoreAlarm.Wait(ctx) {
 		if !d.unavailable.Load() {
 			continue
 		}
+		// A fault that comes back at once must not cause a stream of epochs and roll calls.
+		loop.Sleep(ctx, time.Until(notBefore))
 		err := d.restore(ctx)
 		d.log.Report(loop.Throttle, err)
+		notBefore = time.Now().Add(restorePause)
+		if throttle.IsRefusal(err) {
+			notBefore = time.Now().Add(refusalPause)
+		}
 		if err != nil {
-			d.restoreAlarm.Within(restorePause)
+			d.restoreAlarm.Within(0)
 		}
 	}
 }

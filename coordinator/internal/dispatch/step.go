@@ -28,6 +28,10 @@ func (d *Dispatcher) forceStep(ctx context.Context, step throttle.Step) (throttl
 	step.Epoch = d.epoch.Load()
 	d.deferred.moveTo(&step)
 	result, err := d.throttle.Step(ctx, step)
+	full := throttle.IsFull(err) && len(step.Offers) > 0
+	if full {
+		result, err = d.stepWithoutOffers(ctx, step, err)
+	}
 	if err != nil {
 		return result, err
 	}
@@ -40,6 +44,9 @@ func (d *Dispatcher) forceStep(ctx context.Context, step throttle.Step) (throttl
 	}
 	if result.Wake > 0 {
 		d.stepAlarm.Within(result.Wake)
+	}
+	if full {
+		return result, errOffersRefused
 	}
 	return result, nil
 }

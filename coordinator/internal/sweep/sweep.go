@@ -109,8 +109,8 @@ func (sw *Sweeper) sweep(ctx context.Context) error {
 
 // sweepUpTo moves the watermark towards the revision last, and returns the new watermark.
 func (sw *Sweeper) sweepUpTo(ctx context.Context, last uint64, at throttle.Result, ledger *store.Document[retention.Ledger]) (watermark uint64, err error) {
-	if at.Watermark == last {
-		return last, nil
+	if at.Watermark == last || sw.Dispatcher.Full() {
+		return at.Watermark, nil
 	}
 	var unused []processedRange
 	if at.Watermark > 0 { // a rebuild has no processed ranges, and should not wait for any

@@ -3,8 +3,9 @@ package throttle
 import (
 	"context"
 	"errors"
-	"fmt"
+	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -15,7 +16,11 @@ import (
 type Redis struct {
 	client              redis.UniversalClient
 	stateKeys, lockKeys []string
+	checkKeys           []string
 	now                 func() time.Time // replaces Redis's clock in tests
+	warning             error
+	// evicted is how many keys the server had evicted when it was last asked.
+	evicted atomic.Int64
 
 	mu   sync.Mutex
 	seen version
@@ -37,7 +42,7 @@ func (r *Redis) Step(ctx context.Context, step Step) (Result, error) {
 	if err := step.validate(now()); err != nil {
 		return Result{}, err
 	}
-	answer, epoch, err := r.run(ctx, stepScript, packStep(step))
+	answer, epoch, err := r.runInEpoch(ctx, stepScript, packStep(step), step.Epoch)
 	if err != nil {
 		return Result{}, err
 	}
@@ -48,6 +53,9 @@ func (r *Redis) Step(ctx context.Context, step Step) (Result, error) {
 // Reset implements [Throttle].
 func (r *Redis) Reset(ctx context.Context, reset Reset) error {
 	if err := reset.validate(); err != nil {
+		return err
+	}
+	if err := r.checkFitForEpoch(ctx); err != nil {
 		return err
 	}
 	if _, _, err := r.run(ctx, resetScript, packReset(reset)); !errors.Is(err, ErrStale) {
@@ -118,13 +126,18 @@ func (r *Redis) Close() error { return r.client.Close() }
 func (r *Redis) lock(ctx context.Context, args ...any) (string, error) {
 	owner, err := lockScript.Run(ctx, r.client, r.lockKeys, append([]any{r.clock()}, args...)...).Text()
 	if err != nil {
-		return "", fmt.Errorf("redis: %w", err)
+		return "", nameCause(err)
 	}
 	return owner, nil
 }
 
 // run runs a script that builds on head.lua, and returns its answer and epoch.
 func (r *Redis) run(ctx context.Context, script *redis.Script, request []byte) (*reply, uint64, error) {
+	return r.runInEpoch(ctx, script, request, 0)
+}
+
+// runInEpoch is run for a caller that knows of an epoch, which r may not have seen yet.
+func (r *Redis) runInEpoch(ctx context.Context, script *redis.Script, request []byte, epoch uint64) (*reply, uint64, error) {
 	// Read before sending: whatever was answered by now ran before this call will,
 	// however calls overtake each other.
 	r.mu.Lock()
@@ -134,7 +147,12 @@ func (r *Redis) run(ctx context.Context, script *redis.Script, request []byte) (
 	values, err := script.Run(ctx, r.client, r.stateKeys, r.clock(), seen.epoch, seen.steps, request).Slice()
 	switch {
 	case err != nil:
-		return nil, 0, fmt.Errorf("redis: %w", err)
+		cause := nameCause(err)
+		if spoilsState(cause) {
+			// Every state of the epoch is behind this version, so the next call ends the epoch.
+			r.observe(version{epoch: max(seen.epoch, int64(epoch)), steps: math.MaxInt64})
+		}
+		return nil, 0, cause
 	case len(values) == 0:
 		return nil, 0, ErrStale
 	}

@@ -41,21 +41,29 @@ func (t target) newClient() (redis.UniversalClient, error) {
 		if err != nil {
 			return nil, err
 		}
-		return redis.NewFailoverClient(o), nil
+		client := newFailoverClient(o)
+		client.AddHook(commandHook(keepMaxClients))
+		return client, nil
 	case cluster:
 		o, err := t.clusterOptions()
 		if err != nil {
 			return nil, err
 		}
 		client := redis.NewClusterClient(o)
-		client.OnNewNode(func(node *redis.Client) { node.AddHook(sendOnce{client}) })
+		client.OnNewNode(func(node *redis.Client) {
+			node.AddHook(sendOnce{client})
+			node.AddHook(quickDiscovery(discoveryTimeout(o.DialTimeout)))
+			node.AddHook(commandHook(keepMaxClients))
+		})
 		return client, nil
 	default:
 		o, err := t.serverOptions()
 		if err != nil {
 			return nil, err
 		}
-		return redis.NewClient(o), nil
+		client := redis.NewClient(o)
+		client.AddHook(commandHook(keepMaxClients))
+		return client, nil
 	}
 }
 

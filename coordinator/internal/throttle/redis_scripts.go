@@ -17,7 +17,7 @@ var luaFiles embed.FS
 
 // Each script is the parts that it builds on, and then its own file.
 var (
-	readers = []string{"clock", "store", "head", "members", "rate", "kinds", "keys", "holds", "lanes", "tickets", "leases"}
+	readers = []string{"clock", "memory", "store", "head", "members", "rate", "kinds", "keys", "holds", "lanes", "tickets", "leases"}
 	writers = append(slices.Clip(readers), "limits", "sessions")
 
 	stepScript    = script(writers, "cursor", "select", "dispatch", "step")
@@ -25,7 +25,8 @@ var (
 	inspectScript = script(readers, "inspect")
 	explainScript = script(readers, "explain")
 	statsScript   = script(readers, "stats")
-	lockScript    = script(nil, "clock", "lock")
+	lockScript    = script(nil, "clock", "memory", "lock")
+	checkScript   = script(nil, "check")
 )
 
 // A part's locals are its own. It names in its heading what later parts may use.

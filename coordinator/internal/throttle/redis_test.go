@@ -86,9 +86,8 @@ func TestRedisFailedOver(t *testing.T) {
 	copied := func() bool { return promoted.client.Exists(t.Context(), r.stateKeys[0]).Val() == 1 }
 	testbed.Eventually(t, "the first copy", copied)
 
-	// The first standby changed the replication id, so trusted state needs a new epoch.
-	first.start(Limits{})
-	testbed.Eventually(t, "the copy of the new epoch", func() bool {
+	first.step(Step{}) // notes the replication id that the first standby caused
+	testbed.Eventually(t, "the copy of that step", func() bool {
 		head := func(r *Redis) string { return r.client.HGet(t.Context(), r.stateKeys[0], "h").Val() }
 		return head(promoted) == head(r)
 	})
@@ -181,9 +180,9 @@ func TestOpenRedisNamesTheCause(t *testing.T) {
 func TestOldRedisIsRefused(t *testing.T) {
 	t.Parallel()
 	for _, release := range []string{"5.9.0", "6.0.20", "unknown"} {
-		wantError(t, checkInfo("redis_version:"+release+"\r\n"), release)
+		wantError(t, parseInfo("redis_version:"+release+"\r\n").checkVersion(), release)
 	}
 	for _, release := range []string{"6.2.0", "7.0.15", "10.0.0"} {
-		equal(t, release, checkInfo("redis_version:"+release+"\r\n"), nil)
+		equal(t, release, parseInfo("redis_version:"+release+"\r\n").checkVersion(), nil)
 	}
 }

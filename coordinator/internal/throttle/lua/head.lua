@@ -4,17 +4,34 @@
 -- ARGV[4]           the request, in MessagePack
 -- Result            empty if the state is stale, or else: epoch, steps, and the script's answer
 --
--- Exports  seenEpoch, seenSteps, head, newHead, trusted, above
+-- Exports  seenEpoch, seenSteps, head, newHead, saveHead, trusted, above
 
 seenEpoch, seenSteps = tonumber(ARGV[2]), tonumber(ARGV[3])
 
--- The replication id changes at each restart and failover, either of which may
--- have lost writes.
-local info = call('INFO', 'replication')
-local _, replidAt = string.find(info, 'master_replid:', 1, true)
-local replid = sub(info, replidAt + 1, replidAt + 40)
+-- idIn returns one of the ids of 40 digits in an answer to INFO.
+local function idIn(info, label)
+  local _, labelEnd = string.find(info, label, 1, true)
+  return labelEnd and sub(info, labelEnd + 1, labelEnd + 40)
+end
 
-head = get(state, HEAD)
+local replication = call('INFO', 'replication')
+local replid = idIn(replication, 'master_replid:')
+
+local function processID()
+  return idIn(call('INFO', 'server'), 'run_id:')
+end
+
+-- readHead returns the head, if there is one. It removes whatever else has taken its key.
+local function readHead()
+  local stored = redis.pcall('HGET', state.key, HEAD)
+  if not stored then return nil end
+  if type(stored) == 'table' and not string.find(stored.err, 'WRONGTYPE', 1, true) then error(stored) end
+  local decoded, record = pcall(unpackAll, stored)
+  if decoded and type(record) == 'table' and record.epoch then return record end
+  call('UNLINK', state.key)
+end
+
+head = readHead()
 
 function newHead(epoch)
   return {
@@ -30,19 +47,53 @@ function newHead(epoch)
     -- revision, maxRunning, maxInBatch: the limits
     -- nextDue, nextAlarm, nextRefill: the lowest scores in scheduled, alarms and refills, if any
     -- hold, since, held: the clock of holds.lua, for the global limit
+    -- process: the run id of the server that has the replication id
+    -- keyCount, countedAt: how many of the other keys existed after the step of that number
   }
+end
+
+-- countKeys returns how many keys exist beside the head's, or nil if an ACL forbids EXISTS.
+local function countKeys()
+  return tonumber(redis.pcall('EXISTS', unpack(KEYS, 2)))
+end
+
+-- saveHead writes the state hash. It must be the last write of a script.
+function saveHead()
+  head.process, head.keyCount, head.countedAt = head.process or processID(), countKeys(), head.steps
+  put(state, HEAD, head)
+  saveHash(state)
+end
+
+-- noKeyLost reports whether the last step's keys are all still there. The steps of an
+-- older coordinator do not count them, and after one of those nothing can be told.
+local function noKeyLost()
+  if not head.keyCount or head.countedAt ~= head.steps then return true end
+  return (countKeys() or head.keyCount) == head.keyCount
+end
+
+-- noWriteLost reports whether the server has neither restarted nor failed over. Either
+-- changes the replication id. So does a first replica, or the end of the replication backlog,
+-- but then the process is the same, and it remembers no id from before a promotion.
+local function noWriteLost()
+  if head.replid == replid then return true end
+  local renamed = head.process and head.process == processID()
+    and string.find(replication, 'role:master', 1, true)
+    and idIn(replication, 'master_replid2:') == string.rep('0', 40)
+  if renamed then head.replid = replid end
+  return renamed
 end
 
 -- trusted reports whether the state is current. If it is stale, the head is replaced by a
 -- tombstone that no caller trusts. Only a reset to an unused epoch replaces the tombstone.
 function trusted(knownEpoch)
-  if head and head.replid == replid and head.epoch >= max(knownEpoch, seenEpoch)
+  if head and noWriteLost() and noKeyLost() and head.epoch >= max(knownEpoch, seenEpoch)
     and (head.epoch > seenEpoch or head.steps >= seenSteps) then
     return true
   end
   local used = max(head and head.epoch or -1, seenEpoch)
   if used >= 0 and (not head or head.replid or head.epoch < used) then
     head = { epoch = used }
+    ignoreMaxmemory(state.key)
     call('HSET', state.key, HEAD, pack(head))
   end
   return false

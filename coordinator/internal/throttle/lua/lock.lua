@@ -14,8 +14,18 @@ local function forget(name)
   call('ZREM', expiries, name)
 end
 
-for _, name in ipairs(call('ZRANGE', expiries, '-inf', now, 'BYSCORE')) do
-  forget(name)
+-- Either key may have been deleted or replaced. Locks may be lost, but none may last for ever.
+local names, live = redis.pcall('HKEYS', owners), redis.pcall('ZRANGE', expiries, now + 1, '+inf', 'BYSCORE')
+if names.err or live.err then
+  call('UNLINK', owners, expiries)
+  names, live = call('HKEYS', owners), {}
+end
+local isLive = {}
+for _, name in ipairs(live) do
+  isLive[name] = true
+end
+for _, name in ipairs(names) do
+  if not isLive[name] then forget(name) end
 end
 
 local owner = call('HGET', owners, lock)
@@ -24,6 +34,7 @@ if ttl <= 0 then
   forget(lock)
   return ''
 end
+ignoreMaxmemory(owners)
 call('HSET', owners, lock, candidate)
 call('ZADD', expiries, now + ttl, lock)
 return candidate

@@ -9,10 +9,8 @@
 
 local epoch, limits, receipts, bounces, releases, drops, offers, sweep, beat, extensions, removals = unpackAll(ARGV[4])
 
--- At its maxmemory Redis refuses a script whose first write could take up memory,
--- and only steps can free any. So a step with no more offers than releases first
--- deletes a field that never exists, after which Redis lets it finish.
-if #offers / 10 <= #releases / 5 then call('HDEL', state.key, '') end
+-- Only steps can free memory, so a full Redis must take those that add no tickets.
+if #offers / 10 <= #releases / 5 then ignoreMaxmemory(state.key) end
 
 if not trusted(epoch) then return {} end
 head.steps = head.steps + 1
