@@ -1,13 +1,10 @@
 package input
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -23,136 +20,151 @@ const (
 	JSON   Kind = "json"
 )
 
-var (
-	// Spreadsheets write 1E+05, while 1e5 and 007 are more often codes.
-	plainNumber = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]\d+)?$`)
-	anyNumber   = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$`)
-	// localNumber matches 1,5 and 1,234.5 and 1.234,5.
-	localNumber = regexp.MustCompile(`^-?(\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$`)
+// A cellType is what the cells of a column without a kind become. Its text is for messages.
+type cellType string
+
+const (
+	numberType  cellType = "a number"
+	booleanType cellType = "true or false"
+	textType    cellType = "text"
 )
 
+// A cell has text, without the blanks around it.
+type cell struct {
+	line int
+	text string
+}
+
+// A column gives all its cells one type. Otherwise the codes 12345 and 01234 would silently differ in type.
 type column struct {
 	name string
 	kind Kind
-	// inferred is the type of the first value in a column that has no kind.
-	inferred string
+	dialect
+
+	// The fields below are set by decide.
+	decided  bool
+	numbers  numberStyle
+	inferred cellType
+	// example is a cell that has the inferred type.
+	example cell
+	// allText says that cells which look like numbers or booleans are text too.
+	allText bool
 }
 
-// A header turns rows into JSON objects.
-type header struct {
-	cells   []string
-	columns []column
-	// decimalComma is for semicolons, which spreadsheets use where 1,5 is a number.
-	decimalComma bool
+func newColumn(title string, d dialect, kinds map[string]Kind) column {
+	title = trim(title)
+	for _, kind := range []Kind{String, Number, JSON} {
+		if name, ok := strings.CutSuffix(title, ":"+string(kind)); ok {
+			return column{name: trim(name), kind: kind, dialect: d}
+		}
+	}
+	return column{name: title, kind: kinds[title], dialect: d}
 }
 
-func newHeader(cells []string, delimiter rune, kinds map[string]Kind) (*header, error) {
-	h := &header{cells: cells, decimalComma: delimiter == ';'}
-	seen := map[string]bool{}
+// enoughWords is how many different texts show that a column is for text, whatever follows.
+const enoughWords = 3
+
+// decide sets the column's type from its first cells, of which there is at least one.
+func (c *column) decide(cells []cell) {
+	c.decided = true
+	if c.kind == String || c.kind == JSON {
+		return
+	}
+	c.numbers = styleOf(cells, c.kind == Number, c.dialect)
+	var count [classes]int
+	texts, fractions := map[string]bool{}, false
 	for _, cell := range cells {
-		c := column{name: trim(cell), kind: kinds[trim(cell)]}
-		for _, kind := range []Kind{String, Number, JSON} {
-			if name, ok := strings.CutSuffix(trim(cell), ":"+string(kind)); ok {
-				c = column{name: trim(name), kind: kind}
-			}
+		class := c.classOf(cell.text)
+		count[class]++
+		fractions = fractions || class == numeral && strings.ContainsAny(cell.text, "-.,")
+		if class == words {
+			texts[cell.text] = true
 		}
-		switch {
-		case !utf8.ValidString(cell):
-			return nil, errNotUTF8
-		case c.name != "" && seen[c.name]:
-			return nil, fmt.Errorf("the header has the column %.40q twice", c.name)
-		}
-		seen[c.name] = true
-		h.columns = append(h.columns, c)
 	}
-	if !slices.ContainsFunc(cells, func(cell string) bool { return !plainNumber.MatchString(trim(cell)) }) {
-		return nil, errors.New("the first row has only numbers, but must be a header that names the columns")
+	typed := count[numeral] + count[boolean]
+	switch {
+	case count[code] > 0 && !fractions, len(texts) > typed && (typed > 0 || len(texts) >= enoughWords):
+		c.inferred, c.allText = textType, true
+		return
+	case typed == 0:
+		c.inferred = textType
+	case count[numeral] >= count[boolean]:
+		c.inferred = numberType
+	default:
+		c.inferred = booleanType
 	}
-	return h, nil
+	c.example = cells[slices.IndexFunc(cells, func(cell cell) bool { return c.typeOf(cell.text) == c.inferred })]
 }
 
-func (h *header) record(line int, cells []string) Record {
-	object, err := h.object(cells)
-	if err != nil {
-		return Record{Line: line, Err: err}
+// classOf takes 1 200 and 1.200.000 for numbers if the user has named the decimal mark.
+func (c *column) classOf(text string) class {
+	class := classOf(text)
+	if class == nonNumber && c.decimal != "" && !strings.ContainsAny(text, "eE") && c.decimal.read(text) != "" {
+		return numeral
 	}
-	return checked(line, object)
+	return class
 }
 
-func (h *header) object(cells []string) (object []byte, err error) {
-	if slices.EqualFunc(cells, h.cells, func(a, b string) bool { return trim(a) == trim(b) }) {
-		return nil, errors.New("the row repeats the header")
+func (c *column) typeOf(text string) cellType {
+	switch c.classOf(text) {
+	case numeral:
+		return numberType
+	case boolean:
+		return booleanType
+	default:
+		return textType
 	}
-	object = []byte("{")
-	for i := range max(len(cells), len(h.columns)) {
-		switch named := i < len(h.columns) && h.columns[i].name != ""; {
-		case !named && i < len(cells) && hasText(cells[i]):
-			return nil, fmt.Errorf("cell %d has no column name; the first row must be the header, and a cell with a delimiter needs quotes", i+1)
-		case !named:
-			continue
-		case i >= len(cells):
-			return nil, fmt.Errorf("the row ends before the column %.40q", h.columns[i].name)
-		case !utf8.ValidString(cells[i]):
-			return nil, errNotUTF8
+}
+
+// doubt returns the first of the cells that puts the meaning of the whole column in doubt, and why. A cell that
+// contradicts a kind in the header is only a bad record.
+func (c *column) doubt(cells []cell) (line int, _ error) {
+	for _, cell := range cells {
+		_, err := c.value(cell.line, cell.text)
+		if err != nil && (c.kind == "" || errors.Is(err, errAmbiguous)) {
+			return cell.line, err
 		}
-		value, err := h.value(&h.columns[i], cells[i])
-		if err != nil {
-			return nil, fmt.Errorf("column %.40q: %w", h.columns[i].name, err)
-		}
-		if len(object) > 1 {
-			object = append(object, ',')
-		}
-		object = append(append(append(object, quote(h.columns[i].name)...), ':'), value...)
 	}
-	return append(object, '}'), nil
+	return 0, nil
 }
 
 // value returns the JSON for a cell.
-func (h *header) value(c *column, cell string) (string, error) {
-	switch text := trim(cell); {
+func (c *column) value(line int, raw string) (string, error) {
+	text := trim(raw)
+	switch {
 	case c.kind == String:
-		return quote(cell), nil
+		return quote(raw), nil
 	case text == "":
 		return "null", nil
-	case c.kind == JSON:
-		return text, checkJSON([]byte(text))
-	case c.kind == Number:
-		return h.number(text)
-	default:
-		return c.guess(text)
+	case !c.decided:
+		c.decide([]cell{{line, text}})
 	}
-}
-
-// guess infers the type of a cell, which must match the cells above it. Otherwise the codes 12345 and 01234
-// would silently differ in type.
-func (c *column) guess(text string) (string, error) {
-	const fix = "add :number or :string to the column's name"
-	var value, inferred string
-	switch {
-	case plainNumber.MatchString(text):
-		value, inferred = text, "a number"
-	case strings.EqualFold(text, "true"), strings.EqualFold(text, "false"):
-		value, inferred = strings.ToLower(text), "a boolean"
-	case localNumber.MatchString(text):
-		return "", fmt.Errorf("%.40q may be a number or text; %s", text, fix)
-	default:
-		value, inferred = quote(text), "text"
-	}
-	if c.inferred = cmp.Or(c.inferred, inferred); c.inferred != inferred {
-		return "", fmt.Errorf("%.40q looks like %s, and the column's first value like %s; mend it, or %s", text, inferred, c.inferred, fix)
+	value, err := c.convert(text)
+	if err != nil {
+		return "", fmt.Errorf("column %.40q: %w", c.name, err)
 	}
 	return value, nil
 }
 
-func (h *header) number(text string) (string, error) {
-	number := text
-	if h.decimalComma {
-		number = strings.Replace(text, ",", ".", 1)
+func (c *column) convert(text string) (string, error) {
+	switch {
+	case c.kind == JSON:
+		return text, checkJSON([]byte(text))
+	case c.kind == Number:
+		return c.numbers.read(text)
+	case c.allText:
+		return quote(text), nil
 	}
-	if !anyNumber.MatchString(number) {
-		return "", fmt.Errorf("%.40q is not a number such as 1234.5", text)
+	switch own := c.typeOf(text); {
+	case own != c.inferred:
+		return "", fmt.Errorf("%.40q is %s, but %.40q in line %d is %s; mend the cell or leave it empty, or name the column %.50q to get text",
+			text, own, c.example.text, c.example.line, c.inferred, c.name+":string")
+	case own == numberType:
+		return c.numbers.read(text)
+	case own == booleanType:
+		return strings.ToLower(text), nil
 	}
-	return number, nil
+	return quote(text), nil
 }
 
 func quote(text string) string {

@@ -1,71 +1,112 @@
 package input
 
 import (
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
+	"path/filepath"
 	"strings"
 	"unicode/utf8"
 )
 
-// delimiters are those that are detected.
-const delimiters = ",;\t|"
+// maxSampleRows is how many rows decide the types of the columns, if the look ahead holds that many.
+const maxSampleRows = 10_000
 
-func readCSV(src *source, opts Options, yield func(Record) bool) {
-	delimiter, err := src.delimiter(opts.Delimiter)
-	if err != nil {
-		yield(last(src.line, err))
+const linesHint = "if each line is the text of a task, give --format lines"
+
+// readCSV yields no row before it has found the header and the type of each column. Guessed says that nothing
+// but the text suggests CSV.
+func readCSV(src *source, opts Options, guessed bool, yield func(Record) bool) {
+	delimiter := src.delimiter(opts.Delimiter)
+	guessed = guessed && delimiter == 0
+	if err := src.skipTo(opts.HeaderLine); err != nil {
+		yield(refusal(src.line, err))
 		return
 	}
-	limiter := &recordLimiter{r: src}
-	rows := csv.NewReader(limiter)
-	rows.Comma, rows.FieldsPerRecord = delimiter, -1
-	rows.TrimLeadingSpace = !isBlank(delimiter) // or it would swallow empty cells
+	t := src.table(delimiter, opts.HeaderLine != 0)
+	if err := t.check(opts, guessed); err != nil {
+		yield(refusal(t.line, err))
+		return
+	}
+	for _, notice := range t.notices(src.line) {
+		opts.notify(notice)
+	}
+	if guessed && t.mayBeText() {
+		opts.notify(fmt.Sprintf("took line %d for the header of CSV; %s", t.line, linesHint))
+	}
+	_, _ = src.Discard(len(t.above)) // it is in the buffer
+	readTable(newRowReader(src, t.line, t.delimiter), t, opts, yield)
+}
+
+func readTable(rows *rowReader, t table, opts Options, yield func(Record) bool) {
 	var head *header
-	for above, line := src.line-1, src.line-1; ; {
-		cells, err := rows.Read()
-		limiter.bytes = 0
-		if err != nil {
-			if !errors.Is(err, io.EOF) {
-				yield(brokenRow(err, above, line+1))
+	for {
+		next, err := rows.next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return
+		case err != nil:
+			yield(last(next.line, err))
+			return
+		case head != nil:
+			if !yield(head.record(next)) {
+				return
 			}
+			continue
+		}
+		head, err = newHeader(next.cells, dialect{t.delimiter, opts.Decimal}, opts.Kinds)
+		if err != nil {
+			yield(refusal(next.line, err))
 			return
 		}
-		line, _ = rows.FieldPos(0)
-		line += above
-		switch {
-		case !slices.ContainsFunc(cells, hasText):
-		case head != nil:
-			if !yield(head.record(line, cells)) {
+		doubts := head.decide(firstRows(t.text, t.line, t.delimiter, 1+maxSampleRows))
+		for _, doubt := range doubts {
+			if !yield(doubt) {
 				return
 			}
-		default:
-			if head, err = newHeader(cells, delimiter, opts.Kinds); err != nil {
-				yield(last(line, err))
-				return
-			}
+		}
+		if len(doubts) > 0 {
+			return
 		}
 	}
 }
 
-// brokenRow ends the file: after a stray quote, the lines inside a cell cannot
-// be told from rows.
-func brokenRow(err error, above, line int) Record {
-	if parse, ok := errors.AsType[*csv.ParseError](err); ok {
-		return last(above+parse.StartLine, fmt.Errorf(`%w; put such a cell in quotes, and write each " in it twice`, parse.Err))
+// check refuses a table that is probably something else.
+func (t table) check(opts Options, guessed bool) error {
+	isTextFile := strings.EqualFold(filepath.Ext(opts.Name), ".txt")
+	switch value := t.valueInHeader(); {
+	case !utf8.ValidString(t.firstLine()):
+		return errNotUTF8
+	case value != "" && opts.HeaderLine == 0:
+		return fmt.Errorf("this is not JSON, and no header of CSV either, as %.40q is a value; %s. CSV needs a first row that names the columns; "+
+			"if this is one, give --header-line %d", value, linesHint, t.line)
+	case guessed && (t.isText() || isTextFile && t.mayBeText()):
+		return fmt.Errorf("this is not JSON, and not clearly CSV; %s. If this line is the header of CSV, give --format csv", linesHint)
+	case t.rival != 0:
+		return fmt.Errorf("the header has both %q and %q; say which divides the cells with --delimiter, or, %s", t.delimiter, t.rival, linesHint)
 	}
-	return last(line, err)
+	return nil
 }
 
-func hasText(cell string) bool { return trim(cell) != "" }
+// table looks ahead for the header. On a slow pipe it waits until a row follows that.
+func (s *source) table(delimiter rune, headerIsNext bool) table {
+	for {
+		text, more := s.lookAhead()
+		var t table
+		if headerIsNext {
+			t = tableAt(text, 0, s.line, delimiter)
+		} else {
+			t = findTable(text, s.line, delimiter)
+		}
+		if !more || t.settled() {
+			return t
+		}
+		s.peekLine(len(text))
+	}
+}
 
-func trim(cell string) string { return strings.TrimFunc(cell, isBlank) }
-
-// delimiter returns the one that is given, or that a first line such as "sep=;"
-// declares, or else the one that the header has outside quotes.
-func (s *source) delimiter(given string) (rune, error) {
+// delimiter returns the one that is given, or that a first line such as "sep=;" declares, or else zero.
+func (s *source) delimiter(given string) rune {
 	line := string(s.peekLine(0))
 	if declared, ok := strings.CutPrefix(strings.Trim(line, "\"\n"), "sep="); ok && len(declared) == 1 {
 		_, _ = s.Discard(len(line)) // it is in the buffer
@@ -74,20 +115,20 @@ func (s *source) delimiter(given string) (rune, error) {
 			given = declared
 		}
 	}
-	if given != "" {
-		delimiter, _ := utf8.DecodeRuneInString(given)
-		return delimiter, nil
+	if given == "" {
+		return 0
 	}
-	var found []rune
-	quoted := false
-	for _, r := range strings.TrimSpace(line) {
-		quoted = quoted != (r == '"')
-		if !quoted && strings.ContainsRune(delimiters, r) && !slices.Contains(found, r) {
-			found = append(found, r)
+	delimiter, _ := utf8.DecodeRuneInString(given)
+	return delimiter
+}
+
+// skipTo moves on to the line with this number, unless that is passed already.
+func (s *source) skipTo(line int) error {
+	for ; s.line < line; s.line++ {
+		_, err := s.ReadSlice('\n')
+		if err != nil {
+			return fmt.Errorf("cannot reach --header-line %d: %w", line, err)
 		}
 	}
-	if len(found) > 1 {
-		return 0, fmt.Errorf("the header has both %q and %q; say which divides the cells with --delimiter", found[0], found[1])
-	}
-	return append(found, ',')[0], nil
+	return nil
 }

@@ -16,9 +16,28 @@ import (
 // maxDocumentBytes leaves room for indentation and comments around a full message.
 const maxDocumentBytes = 8 * maxLineBytes
 
+// ErrFileTooLarge is the error for a file that is too large to be read whole.
+var ErrFileTooLarge = fmt.Errorf("the file has more than %d bytes", maxDocumentBytes)
+
 // ReadSubmission returns the JSON text of a file that is one submission, in JSON
 // or YAML. A name that ends in ".json" rules YAML out.
 func ReadSubmission(r io.Reader, name, encoding string) (json.RawMessage, error) {
+	text, err := ReadText(r, encoding)
+	if err != nil {
+		return nil, err
+	}
+	if len(bytes.TrimFunc(text, isBlank)) == 0 {
+		return nil, errors.New("the file is empty")
+	}
+	value, err := compactJSON(text)
+	if err != nil && !strings.EqualFold(filepath.Ext(name), ".json") {
+		return fromYAML(text)
+	}
+	return value, err
+}
+
+// ReadText returns a whole file of bounded size as UTF-8, with LF between its lines.
+func ReadText(r io.Reader, encoding string) ([]byte, error) {
 	decoded, err := decode(r, encoding)
 	if err != nil {
 		return nil, err
@@ -28,22 +47,14 @@ func ReadSubmission(r io.Reader, name, encoding string) (json.RawMessage, error)
 	case err != nil:
 		return nil, err
 	case len(text) > maxDocumentBytes:
-		return nil, fmt.Errorf("the file has more than %d bytes", maxDocumentBytes)
+		return nil, ErrFileTooLarge
 	}
 	for i, line := range bytes.Split(text, newline) {
 		if !utf8.Valid(line) {
 			return nil, fmt.Errorf("line %d: %w", i+1, errNotUTF8)
 		}
 	}
-	text = bytes.TrimRight(bytes.TrimLeft(text, bom), "\x1a")
-	if len(bytes.TrimFunc(text, isBlank)) == 0 {
-		return nil, errors.New("the file is empty")
-	}
-	value, err := compactJSON(text)
-	if err != nil && !strings.EqualFold(filepath.Ext(name), ".json") {
-		return fromYAML(text)
-	}
-	return value, err
+	return bytes.TrimRight(bytes.TrimLeft(text, bom), "\x1a"), nil
 }
 
 func compactJSON(text []byte) (json.RawMessage, error) {

@@ -1,16 +1,18 @@
-// Package input reads records from JSON Lines, a JSON array or CSV, as people
-// save them. It streams, and holds about one record at a time.
+// Package input reads records from JSON Lines, a JSON array, CSV or lines of text, as people save them. It
+// streams, and holds about one record at a time, after a bounded look ahead at the start of CSV.
 package input
 
 import (
-	"bufio"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
 	"path/filepath"
+	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/taskweir/taskweir/schema"
@@ -21,17 +23,19 @@ type Format string
 
 // The formats. With none, the first lines decide.
 const (
-	Lines Format = "jsonl"
-	Array Format = "json"
-	CSV   Format = "csv"
+	JSONLines Format = "jsonl"
+	Array     Format = "json"
+	CSV       Format = "csv"
+	// TextLines is never detected, as any file could be that.
+	TextLines Format = "lines"
 )
 
-// FormatOf returns the format that a file's name promises, if any. The name
+// formatOf returns the format that a file's name promises, if any. The name
 // ".json" promises none, as people give it to JSON Lines too.
-func FormatOf(name string) Format {
+func formatOf(name string) Format {
 	switch strings.ToLower(filepath.Ext(name)) {
 	case ".jsonl", ".ndjson":
-		return Lines
+		return JSONLines
 	case ".csv", ".tsv":
 		return CSV
 	}
@@ -40,6 +44,8 @@ func FormatOf(name string) Format {
 
 // Options say what a file does not say of itself. The zero value detects all it can.
 type Options struct {
+	// Name is that of the file, if it has one.
+	Name   string
 	Format Format
 	// Encoding names that of a file that is neither UTF-8 nor marked as another.
 	Encoding string
@@ -47,13 +53,33 @@ type Options struct {
 	Delimiter string
 	// Kinds has the kinds of CSV columns for which the header gives none.
 	Kinds map[string]Kind
+	// HeaderLine is the line of CSV that names the columns, from 1.
+	HeaderLine int
+	Decimal    Decimal
+	// Patience is how long a look ahead waits for input, so that a slow pipe flows. Zero means for ever.
+	Patience time.Duration
+	// Notify is told of decisions that the user may not expect, unless it is nil.
+	Notify func(notice string)
 }
+
+func (o Options) notify(notice string) {
+	if o.Notify != nil {
+		o.Notify(notice)
+	}
+}
+
+// saysCSV reports whether the options make a file CSV, whatever its text.
+func (o Options) saysCSV() bool { return o.Delimiter != "" || o.HeaderLine != 0 }
 
 // Validate words its errors in terms of the command's flags.
 func (o Options) Validate() error {
 	switch {
-	case o.Format != "" && o.Format != Lines && o.Format != Array && o.Format != CSV:
-		return fmt.Errorf("--format must be jsonl, json or csv, not %q", o.Format)
+	case !slices.Contains([]Format{"", JSONLines, Array, CSV, TextLines}, o.Format):
+		return fmt.Errorf("--format must be jsonl, json, csv or lines, not %q", o.Format)
+	case o.Decimal != "" && o.Decimal != Point && o.Decimal != Comma:
+		return fmt.Errorf("--decimal must be point or comma, not %q", o.Decimal)
+	case o.HeaderLine < 0:
+		return fmt.Errorf("--header-line must be 1 or more, not %d", o.HeaderLine)
 	case utf8.RuneCountInString(o.Delimiter) > 1 || strings.ContainsAny(o.Delimiter, "\"\r\n\ufffd"):
 		return fmt.Errorf("--delimiter must be one character, and no quote or line end, not %q", o.Delimiter)
 	}
@@ -82,19 +108,22 @@ func Read(r io.Reader, opts Options) iter.Seq[Record] {
 			yield(last(1, err))
 			return
 		}
-		src := &source{Reader: bufio.NewReaderSize(&lineEnds{r: text}, maxLineBytes), line: 1}
-		format, err := opts.Format, src.skipBlankLines()
+		src := newSource(text, opts.Patience)
+		named := cmp.Or(opts.Format, formatOf(opts.Name))
+		format, err := named, src.skipBlankLines()
 		if err == nil && format == "" {
-			format, err = src.detect(opts)
+			format = src.detect(opts)
 		}
 		switch {
 		case errors.Is(err, io.EOF):
 		case err != nil:
 			yield(last(src.line, err))
-		case format == Lines && trim(string(src.peekLine(0))) != "[": // else an array under the wrong name
-			readLines(src, yield)
+		case format == JSONLines && trim(string(src.peekLine(0))) != "[": // else an array under the wrong name
+			readJSONLines(src, yield)
+		case format == TextLines:
+			readTextLines(src, yield)
 		case format == CSV:
-			readCSV(src, opts, yield)
+			readCSV(src, opts, named == "" && !opts.saysCSV(), yield)
 		default:
 			readArray(src, yield)
 		}
@@ -104,6 +133,11 @@ func Read(r io.Reader, opts Options) iter.Seq[Record] {
 // last returns the record that ends a file early.
 func last(line int, err error) Record {
 	return Record{Line: line, Err: fmt.Errorf("%w (nothing after this was read)", err)}
+}
+
+// refusal returns a record that says why a file gives no values at all.
+func refusal(line int, err error) Record {
+	return Record{Line: line, Err: fmt.Errorf("%w (the whole file is refused)", err)}
 }
 
 // checked returns the record of a value, which it keeps.

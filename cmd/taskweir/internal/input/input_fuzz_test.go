@@ -15,7 +15,7 @@ import (
 // FuzzFile checks that any file gives only JSON and errors, in the order of its
 // lines, and the same ones however its bytes arrive.
 func FuzzFile(f *testing.F) {
-	formats := []Format{"", Lines, Array, CSV}
+	formats := []Format{"", JSONLines, Array, CSV, TextLines}
 	for _, seed := range []string{
 		"{\"a\":1}\r\n\r\n{oops\r\"\xe9\"\n2\x1a", "\ufeff[\n1,\n{\"a\":\n[]}\n]x", "\xff\xfe1\x00\n\x002\x00", "\x00\x00\xfe\xff\x00\x00\x001",
 		"sep=;\na:number;b:json;c\n1,5;[1];TRUE\n;\"{\n}\";x", "a\tb\t\n1E+05\t007\n\"x\"y\t2", "PK\x03\x04",
@@ -74,7 +74,7 @@ func FuzzJSON(f *testing.F) {
 		for _, value := range array {
 			want = append(want, compact(t, value))
 		}
-		for format, file := range map[Format]string{"": text, Array: text, Lines: strings.Join(want, "\n")} {
+		for format, file := range map[Format]string{"": text, Array: text, JSONLines: strings.Join(want, "\n")} {
 			if got := values(t, file, format); !slices.Equal(got, want) {
 				t.Fatalf("%q as %q gave %q, want %q", file, format, got, want)
 			}

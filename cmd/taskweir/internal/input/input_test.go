@@ -78,14 +78,14 @@ func TestRecordsAndTheirFaults(t *testing.T) {
 		"name\nAda":                       {"1!this is not JSON"},
 		"a,b;c\n":                         {"1!the header has both"},
 		"a,a\n":                           {"1!the header has the column"},
-		"1,2\n3,4":                        {"1!the first row has only numbers"},
+		"1,2\n3,4":                        {`1!this is not JSON, and no header of CSV either, as "1"`},
 		"sep=;\na,b;c\n1;2":               {`3={"a,b":1,"c":2}`},
 		"a,b\nx\nx,true,3\na,b\n007,TRUE": {"2!the row ends", "3!cell 3 has no", "4!the row repeats", `5={"a":"007","b":true}`},
 		"a,b\n\"x\ny\",\n\"z,1\n2,3":      {`2={"a":"x\ny","b":null}`, "4!extraneous or missing"},
-		"a;b\n1,5;2":                      {`2!column "a": "1,5" may be`},
+		"a\tb\n1,5\t2":                    {`2!column "a": "1,5" is ambiguous`},
 		"a:number;b:string\n1,5;2\nx;2":   {`2={"a":1.5,"b":"2"}`, `3!column "a": "x" is not`},
 		"a:json,b\n[1],2\n[,2":            {`2={"a":[1],"b":2}`, `3!column "a": not valid JSON`},
-		"a,b\n1.5E+00,x\n01234,y":         {`2={"a":1.5E+00,"b":"x"}`, `3!column "a": "01234" looks like text`},
+		"a,b\n1.5E+00,x\n01234,y":         {`3!column "a": "01234" is text`},
 		"PK\x03\x04":                      {"1!this is a workbook"},
 	} {
 		wantRecords(t, text, show(strings.NewReader(text), Options{}), want...)
@@ -94,8 +94,8 @@ func TestRecordsAndTheirFaults(t *testing.T) {
 
 func TestOptionsSettleWhatAFileLeavesOpen(t *testing.T) {
 	t.Parallel()
-	wantRecords(t, "format", show(strings.NewReader("[1,2]"), Options{Format: Lines}), "1=[1,2]")
-	wantRecords(t, "misnamed", show(strings.NewReader("[\n1]"), Options{Format: Lines}), "2=1")
+	wantRecords(t, "format", show(strings.NewReader("[1,2]"), Options{Format: JSONLines}), "1=[1,2]")
+	wantRecords(t, "misnamed", show(strings.NewReader("[\n1]"), Options{Format: JSONLines}), "2=1")
 	wantRecords(t, "encoding", show(strings.NewReader("\"\xe9\""), Options{Encoding: "latin1"}), `1="é"`)
 	wantRecords(t, "delimiter", show(strings.NewReader("a,b;c\n1;2"), Options{Delimiter: ";"}), `2={"a,b":1,"c":2}`)
 }

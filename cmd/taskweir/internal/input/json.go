@@ -1,7 +1,6 @@
 package input
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
@@ -13,37 +12,31 @@ import (
 	"github.com/taskweir/taskweir/internal/codec"
 )
 
-func readLines(src *source, yield func(Record) bool) {
-	for line := src.line; ; line++ {
-		text, err := src.ReadSlice('\n')
-		text = bytes.TrimFunc(text, isBlank)
-		var record Record
-		switch {
-		case errors.Is(err, bufio.ErrBufferFull):
-			record = Record{Line: line, Err: errTooLarge}
-			for errors.Is(err, bufio.ErrBufferFull) {
-				_, err = src.ReadSlice('\n')
-			}
-		case err != nil && !errors.Is(err, io.EOF):
-			yield(last(line, err))
-			return
-		case string(text) == "{", string(text) == "[":
+func readJSONLines(src *source, yield func(Record) bool) {
+	eachLine(src, func(r Record) bool {
+		if r.Err != nil {
+			return yield(r)
+		}
+		text := bytes.TrimFunc(r.Value, isBlank)
+		if string(text) == "{" || string(text) == "[" {
 			// Stop here: lines inside the broken value could be mistaken for records.
-			yield(last(line, errors.New("a value goes on over several lines; put each on one line, or all in one array")))
-			return
-		case len(text) > 0:
-			if record = checked(line, bytes.Clone(text)); record.Err == nil {
-				record.Err = checkJSON(text)
-			}
-		case err != nil:
-			return
-		default:
-			continue
+			yield(last(r.Line, errors.New("a value goes on over several lines; put each on one line, or all in one array")))
+			return false
 		}
-		if !yield(record) {
-			return
+		r = checked(r.Line, bytes.Clone(text))
+		if r.Err == nil {
+			r.Err = checkLine(text)
 		}
+		return yield(r)
+	})
+}
+
+func checkLine(text []byte) error {
+	err := checkJSON(text)
+	if err != nil && !bytes.ContainsAny(text[:1], `{["`) {
+		return fmt.Errorf("%w; %s", err, linesHint)
 	}
+	return err
 }
 
 func checkJSON(text []byte) error {

@@ -4,9 +4,9 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
-	"errors"
 	"io"
 	"strings"
+	"time"
 	"unicode"
 )
 
@@ -18,7 +18,14 @@ var newline = []byte("\n")
 // A source is text in UTF-8 with LF between its lines.
 type source struct {
 	*bufio.Reader
-	line int // of the first text that is not blank
+	line     int // of the first text that is not blank
+	timed    *timedReader
+	patience time.Duration
+}
+
+func newSource(text io.Reader, patience time.Duration) *source {
+	timed := &timedReader{r: &lineEnds{r: text}}
+	return &source{Reader: bufio.NewReaderSize(timed, maxLineBytes), line: 1, timed: timed, patience: patience}
 }
 
 // isBlank includes byte-order marks, which files that were joined have in the
@@ -62,25 +69,28 @@ func (s *source) peekLine(offset int) []byte {
 	}
 }
 
-// detect tells the format from the first lines.
-func (s *source) detect(opts Options) (Format, error) {
+// detect tells the format from the first lines. What is not JSON has yet to prove that it is CSV.
+func (s *source) detect(opts Options) Format {
 	line := s.peekLine(0)
 	text := string(bytes.TrimFunc(line, isBlank))
 	whole := json.Valid([]byte(text))
 	switch {
-	case opts.Delimiter != "":
-		return CSV, nil
-	case strings.HasPrefix(text, "[") && (!whole || !s.hasTextAfter(len(line))):
-		return Array, nil
+	case opts.saysCSV():
+		return CSV
+	case strings.HasPrefix(text, "[") && (!whole || !s.hasTextAfter(len(line), opts)):
+		return Array
 	case whole, strings.HasPrefix(text, "{"):
-		return Lines, nil
-	case strings.ContainsAny(text, delimiters):
-		return CSV, nil
+		return JSONLines
 	}
-	return "", errors.New("this is not JSON; if it is the header of CSV with one column, give --format csv")
+	return CSV
 }
 
-func (s *source) hasTextAfter(offset int) bool {
+func (s *source) hasTextAfter(offset int, opts Options) bool {
+	if s.patience > 0 {
+		defer time.AfterFunc(s.patience, func() {
+			opts.notify("waiting for a second line, to tell one JSON array from JSON Lines; --format json or --format jsonl says which at once")
+		}).Stop()
+	}
 	for {
 		line := s.peekLine(offset)
 		if len(line) == 0 {
