@@ -50,11 +50,18 @@ func WithInputDone(done func(count int)) MapOption {
 	return mapOption(func(s *mapSettings) { s.inputDone = done })
 }
 
+// WithStored has stored called with the id of each task once it is stored, before its outcome is yielded. With
+// [Client.Get], such an id tells why a task waits. It runs on the goroutine that submits, so it must be quick.
+func WithStored(stored func(id string)) MapOption {
+	return mapOption(func(s *mapSettings) { s.stored = stored })
+}
+
 type mapSettings struct {
 	window      int
 	lowMark     *int
 	inOrder     bool
 	inputDone   func(count int)
+	stored      func(id string)
 	taskOptions []Option
 	shared      draft // what all tasks have in common
 }

@@ -52,6 +52,11 @@ func (m *mapping[A]) send(ctx context.Context, items []*item[A], values []json.R
 	followers, err := m.client.submit(ctx, group)
 	switch {
 	case err == nil:
+		if m.stored != nil {
+			for i := range items {
+				m.stored(group[0].taskID(i))
+			}
+		}
 		m.finishWith(followers, slices.Clone(items))
 		return nil
 	case !errors.Is(err, schema.ErrInvalidTask) && !errors.Is(err, schema.ErrTooLarge):

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -33,8 +34,12 @@ func TestMapYieldsEachInputOnceAndFailuresAlone(t *testing.T) {
 	inputs := upTo(700)
 	inputs[300] = -1
 	seen, count := map[int]bool{}, 0
-	for o := range client.Map(ctx, s.Client, square, slices.Values(inputs),
+	var stored sync.Map
+	for o := range client.Map(ctx, s.Client, square, slices.Values(inputs), client.WithStored(func(id string) { stored.Store(id, true) }),
 		client.WithWindow(200), client.WithJob("squares"), client.WithInputDone(func(n int) { count += n })) {
+		if _, told := stored.Load(o.ID); !told {
+			t.Fatalf("WithStored was not told of %q", o.ID)
+		}
 		if o.Index == 300 {
 			wantError(t, o.Err, errNegative)
 			if status := must(s.Client.Get(ctx, o.ID)); status.Job != "squares" {

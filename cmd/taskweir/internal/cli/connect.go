@@ -175,6 +175,7 @@ func (a *app) withClient(cmd *cobra.Command, run func(ctx context.Context, c *cl
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx, deny := context.WithCancelCause(cmd.Context())
 		defer deny(nil)
+		a.server = server
 		nc, err := a.connect(server, cmd.Name(), a.onDenial(deny))
 		if err != nil {
 			return err

@@ -20,7 +20,7 @@ import (
 )
 
 // localFlags do not change a command's first request. The scripts in testdata test them.
-var localFlags = regexp.MustCompile(`^(nats.*|help|otlp-endpoint|wait|wait-timeout|details|as|limit|window|ordered|file|format|encoding|delimiter|dry-run|raw)$`)
+var localFlags = regexp.MustCompile(`^(nats.*|help|otlp-endpoint|wait|wait-timeout|details|as|limit|window|ordered|file|format|encoding|delimiter|header-line|decimal|dry-run|raw)$`)
 
 // samples has a valid value for each type of flag, and for each flag that needs one of its own.
 var samples = map[string]string{

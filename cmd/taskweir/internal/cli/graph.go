@@ -66,7 +66,7 @@ out, and --id replaces the file's id.`,
 	f.registerShared(cmd.Flags())
 	file.register(cmd.Flags())
 	waiting.register(cmd.Flags())
-	return cmd
+	return withDryRun(cmd, func(context.Context, []string) error { return a.showSubmission(submission) })
 }
 
 func (a *app) graphWaitCommand() *cobra.Command {

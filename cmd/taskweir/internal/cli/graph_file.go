@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/spf13/pflag"
 
@@ -26,7 +25,7 @@ func (f *graphFile) read(ctx context.Context, name string, source io.Reader) (sc
 	if name == "-" {
 		name = "standard input"
 	} else {
-		file, err := os.Open(name)
+		file, err := openFile(ctx, name)
 		if err != nil {
 			return schema.Submission{}, err
 		}

@@ -17,9 +17,10 @@ var (
 // to the commands that have those other flags.
 var companions = map[string][]string{
 	"wait-timeout": {"wait"},
+	"raw":          {"wait"},
 	"events":       {"reply-to"},
 
-	"format": withFile, "encoding": withFile, "delimiter": withFile,
+	"format": withFile, "encoding": withFile, "delimiter": withFile, "header-line": withFile, "decimal": withFile,
 	"concurrency": withDemo, "drain-timeout": withDemo, "otlp-endpoint": withDemo,
 	"http-token": withHTTP, "http-open": withHTTP, "http-allow-host": withHTTP,
 

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/taskweir/taskweir/client"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/explain"
 )
 
 func (a *app) jobCommand() *cobra.Command {
@@ -57,7 +58,9 @@ func (a *app) waitJob(ctx context.Context, c *client.Client, job string, f waitF
 		ctx, cancel = context.WithTimeout(ctx, f.timeout)
 		defer cancel()
 	}
+	stop := a.explainWait(ctx, explain.Job(job))
 	counts, err := c.WaitJob(ctx, job)
+	stop()
 	if errors.Is(err, context.DeadlineExceeded) {
 		return fmt.Errorf("gave up waiting for job %q after %v: %w", job, f.timeout, err)
 	} else if err != nil {

@@ -10,8 +10,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/output"
@@ -22,25 +24,34 @@ const (
 	exitError        = 1
 	exitNotCompleted = 3
 	exitInterrupted  = 130
+	exitClosedOutput = 141 // what a shell reports for SIGPIPE
 )
 
 // Main runs the command that the process was started with, and returns its exit status.
 func Main() int {
 	ctx := signalContext()
-	a := &app{stdin: os.Stdin, stderr: os.Stderr, print: output.Printer{Out: os.Stdout}}
+	a := &app{stdin: os.Stdin, stderr: os.Stderr, print: output.Printer{Out: output.Interruptible(ctx, os.Stdout)}}
 	err := a.root().ExecuteContext(ctx)
 	switch {
 	case err == nil:
 		return 0
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
-		a.report(errors.New("interrupted"))
+		// The rest of the message says how far the command came.
+		a.report(errors.New(strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted")))
 		return exitInterrupted
+	case isClosedOutput(err):
+		return exitClosedOutput // in silence, as "| head" is no fault
 	}
 	a.report(err)
 	if _, ok := errors.AsType[*notCompletedError](err); ok {
 		return exitNotCompleted
 	}
 	return exitError
+}
+
+func isClosedOutput(err error) bool {
+	write, ok := errors.AsType[*fs.PathError](err)
+	return ok && errors.Is(write, syscall.EPIPE)
 }
 
 // report prints the error that ends the command.
@@ -52,17 +63,26 @@ func (a *app) report(err error) {
 	fmt.Fprintln(a.stderr, "taskweir:", output.EscapeLines(err.Error()))
 }
 
-// signalContext returns a context that the first SIGINT or SIGTERM ends. The
-// second one ends the process.
+// signalContext returns a context that the first SIGINT, SIGTERM or SIGHUP ends. A further SIGINT or SIGTERM
+// ends the process. A further SIGHUP does not, as a terminal that closes can cause two.
 func signalContext() context.Context {
 	ctx, cancel := context.WithCancel(context.Background())
-	signals := make(chan os.Signal, 2)
+	signals := make(chan os.Signal, 4)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
+		signal.Notify(signals, syscall.SIGHUP)
+	}
+	// A write to a closed pipe must fail, so that the command can clean up, and not kill the process. Handlers'
+	// programs would inherit signal.Ignore.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	go func() {
 		<-signals
 		cancel()
-		<-signals
-		os.Exit(exitInterrupted)
+		for received := range signals {
+			if received != syscall.SIGHUP {
+				os.Exit(exitInterrupted)
+			}
+		}
 	}()
 	return ctx
 }

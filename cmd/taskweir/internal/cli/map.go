@@ -9,6 +9,7 @@ import (
 
 	"github.com/taskweir/taskweir/client"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/config"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/explain"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/input"
 	"github.com/taskweir/taskweir/schema"
 )
@@ -20,12 +21,14 @@ func (a *app) mapCommand() *cobra.Command {
 		Short: "Run a task for each record of a file, and print the results",
 		Long: `Run a task for each record of a file, and print the results as they come.
 
-FILE holds the args as JSON Lines, a JSON array or CSV with a header; - is standard
-input. It may be endless. An interrupt cancels the tasks that have not finished.
+FILE holds the args as JSON Lines, a JSON array, CSV with a header or, with --format
+lines, text; - is standard input. It may be endless. An interrupt or a closed output
+cancels the tasks that have not finished.
 
 The exit status is 1 if a record was bad, else 3 if a task did not complete.`,
 		Example: `  seq 1000 | taskweir map demo.echo - --ordered
-  taskweir map image.resize images.csv --json > results.jsonl`,
+  taskweir map image.resize images.csv --json > results.jsonl
+  taskweir map page.title urls.txt --format lines --raw`,
 		PreRunE: func(_ *cobra.Command, args []string) error {
 			f.task.fields.Type = args[0]
 			if err := f.task.fields.Validate(); err != nil {
@@ -40,7 +43,10 @@ The exit status is 1 if a record was bad, else 3 if a task did not complete.`,
 	registerInput(cmd.Flags(), &f.file)
 	cmd.Flags().Var(config.Count(&f.window, client.DefaultWindow), "window", "the most records that are read and not yet printed")
 	cmd.Flags().BoolVar(&f.ordered, "ordered", false, "print the results in the order of the records")
-	return cmd
+	a.registerRaw(cmd.Flags())
+	return withDryRun(cmd, func(ctx context.Context, args []string) error {
+		return a.showFile(ctx, args[1], f.file, f.task.fields)
+	})
 }
 
 type mapFlags struct {
@@ -57,6 +63,23 @@ type recordArgs input.Record
 func (r recordArgs) MarshalJSON() ([]byte, error) { return r.Value, r.Err }
 
 func (f *mapFlags) run(ctx context.Context, c *client.Client, run *fileRun) error {
+	tasks := newMapTasks()
+	stop := run.app.explainWait(ctx, explain.IDs(tasks.ends))
+	err := f.mapRecords(ctx, c, run, tasks)
+	stop()
+	if err == nil {
+		return nil
+	}
+	if failure := tasks.cancel(ctx, c); failure != nil {
+		if ctx.Err() == nil && !isClosedOutput(err) {
+			run.app.report(err)
+		}
+		return failure
+	}
+	return err
+}
+
+func (f *mapFlags) mapRecords(ctx context.Context, c *client.Client, run *fileRun, tasks *mapTasks) error {
 	inputs := func(yield func(recordArgs) bool) {
 		for record := range run.records {
 			if !yield(recordArgs(record)) {
@@ -65,10 +88,11 @@ func (f *mapFlags) run(ctx context.Context, c *client.Client, run *fileRun) erro
 		}
 	}
 	def := schema.Define[recordArgs, json.RawMessage](f.task.fields.Type)
-	for o := range client.Map(ctx, c, def, inputs, f.options()...) {
+	for o := range client.Map(ctx, c, def, inputs, append(f.options(), client.WithStored(tasks.add))...) {
 		if o.Index < 0 {
 			return o.Err
 		}
+		tasks.remove(o.ID)
 		if o.Args.Err != nil {
 			o.Err = o.Args.Err
 		}

@@ -27,6 +27,10 @@ type app struct {
 	stdin  io.Reader
 	stderr io.Writer
 	print  output.Printer
+	// progress is the bar on standard error, which only commands that read a file draw.
+	progress output.Progress
+	// server is set by withClient.
+	server natsFlags
 
 	namespace schema.Namespace
 	logLevel  string

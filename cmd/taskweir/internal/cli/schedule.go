@@ -11,6 +11,7 @@ import (
 
 	"github.com/taskweir/taskweir/client"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/config"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/output"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -73,7 +74,10 @@ is NAME, an @ and the planned time in UTC.`,
 			flags.AddFlag(flag)
 		}
 	})
-	return cmd
+	return withDryRun(cmd, func(context.Context, []string) error {
+		s.Task = withoutDefaults(s.Task)
+		return output.Value(a.print, s)
+	})
 }
 
 func (a *app) listSchedulesCommand() *cobra.Command {

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"os/signal"
 	"regexp"
 	"strconv"
 	"strings"
@@ -27,7 +28,8 @@ func TestMain(m *testing.M) {
 //
 //	start NAME ARGS...    runs taskweir until it is ready, with its log in NAME.log; the
 //	                      addresses that it logs become $TASKWEIR_NATS, $LISTEN and $HTTP
-//	signal NAME SIGNAL    sends it INT, TERM or KILL
+//	launch NAME ARGS...   is start for a command that logs no "ready"
+//	signal NAME SIGNAL    sends it INT, TERM, HUP or KILL
 //	exited NAME STATUS    waits for it to exit with STATUS
 //	await FILE PATTERN    waits for FILE to match
 //	status N ARGS...      runs taskweir, which must exit with N
@@ -39,6 +41,9 @@ func TestMain(m *testing.M) {
 // stays free while a server restarts.
 func TestScripts(t *testing.T) {
 	t.Parallel()
+	if signal.Ignored(syscall.SIGHUP) { // under nohup; the commands would inherit that
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	}
 	testscript.Run(t, testscript.Params{
 		Dir:                 "testdata",
 		RequireExplicitExec: true,
@@ -55,7 +60,7 @@ func TestScripts(t *testing.T) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"start": start, "signal": sendSignal, "exited": exited, "await": await,
+			"start": start, "launch": launch, "signal": sendSignal, "exited": exited, "await": await,
 			"status": status, "poll": poll, "fetch": fetch,
 			"redis": func(ts *testscript.TestScript, _ bool, _ []string) {
 				ts.Setenv("TASKWEIR_REDIS", testbed.Redis(t).URL())
@@ -71,7 +76,7 @@ func processes(ts *testscript.TestScript) map[string]*exec.Cmd {
 	return byName
 }
 
-func start(ts *testscript.TestScript, _ bool, args []string) {
+func launch(ts *testscript.TestScript, _ bool, args []string) {
 	name, logName := args[0], args[0]+".log"
 	log, err := os.Create(ts.MkAbs(logName))
 	ts.Check(err)
@@ -90,7 +95,11 @@ func start(ts *testscript.TestScript, _ bool, args []string) {
 			_ = cmd.Wait()
 		}
 	})
+}
 
+func start(ts *testscript.TestScript, _ bool, args []string) {
+	launch(ts, false, args)
+	name, logName := args[0], args[0]+".log"
 	ready := waitFor(ts, logName, `msg=ready .*\n|taskweir: .*`)
 	if !strings.HasPrefix(ready, "msg=ready") {
 		ts.Fatalf("%s did not start: %s", name, ready)
@@ -106,7 +115,7 @@ func start(ts *testscript.TestScript, _ bool, args []string) {
 }
 
 func sendSignal(ts *testscript.TestScript, _ bool, args []string) {
-	signals := map[string]syscall.Signal{"INT": syscall.SIGINT, "TERM": syscall.SIGTERM, "KILL": syscall.SIGKILL}
+	signals := map[string]syscall.Signal{"INT": syscall.SIGINT, "TERM": syscall.SIGTERM, "HUP": syscall.SIGHUP, "KILL": syscall.SIGKILL}
 	ts.Check(processes(ts)[args[0]].Process.Signal(signals[args[1]]))
 }
 

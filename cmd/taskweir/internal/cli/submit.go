@@ -36,8 +36,8 @@ func (a *app) submitCommand() *cobra.Command {
 
 ARGS is any JSON value, or - to read it from standard input. It defaults to null.
 
-With --file, submit a task for each record of a file of JSON Lines, a JSON array
-or CSV. The records are the args of TYPE or, without a TYPE, whole submissions.`,
+With --file, submit a task for each record of a file of JSON Lines, a JSON array,
+CSV or text. The records are the args of TYPE or, without a TYPE, whole submissions.`,
 		Example: `  taskweir submit demo.echo '{"hello": "world"}' --wait
   taskweir submit report.build --id report-7 --delay 1h30m
   taskweir submit model.train --requires gpu=true --requires 'memory>=16GiB'
@@ -78,7 +78,13 @@ or CSV. The records are the args of TYPE or, without a TYPE, whole submissions.`
 	trace.register(cmd.Flags())
 	cmd.Flags().BoolVar(&wait, "wait", false, "wait for the task to finish, and print its result")
 	waiting.register(cmd.Flags())
-	return cmd
+	a.registerRaw(cmd.Flags())
+	return withDryRun(cmd, func(ctx context.Context, _ []string) error {
+		if file.name != "" {
+			return a.showFile(ctx, file.name, file.options, f.fields)
+		}
+		return a.showSubmission(submission)
+	})
 }
 
 // fileFlags are those of submit --file.
@@ -169,11 +175,11 @@ func (f *submitFlags) build(ctx context.Context, args []string, stdin io.Reader)
 func readArgs(ctx context.Context, arg string, stdin io.Reader) (value json.RawMessage, err error) {
 	text := []byte(arg)
 	if arg == "-" {
-		text, err = interruptible(ctx, func() ([]byte, error) { return io.ReadAll(io.LimitReader(stdin, schema.MaxValueBytes+1)) })
-		if len(text) > schema.MaxValueBytes {
+		text, err = interruptible(ctx, func() ([]byte, error) { return input.ReadText(stdin, "") })
+		if len(text) > schema.MaxValueBytes || errors.Is(err, input.ErrFileTooLarge) {
 			return nil, schema.Errorf(schema.CodeTooLarge, "ARGS has more than %d bytes", schema.MaxValueBytes)
 		} else if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("ARGS: %w", err)
 		}
 	}
 	if err := codec.UnmarshalStrict(bytes.TrimPrefix(text, []byte("\ufeff")), &value); err != nil {

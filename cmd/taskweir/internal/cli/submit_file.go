@@ -6,8 +6,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"sync/atomic"
+	"time"
 
 	"github.com/taskweir/taskweir/client"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/explain"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/input"
 	"github.com/taskweir/taskweir/schema"
 )
@@ -16,10 +19,10 @@ import (
 const (
 	batchRecords = 1024
 	batchBytes   = 1 << 20
-	// readAhead is how many records wait for the next batch, each of up to 1 MiB.
-	readAhead = 128
 	// waitAhead is how many tasks may be submitted beyond the one that is awaited.
 	waitAhead = client.DefaultWindow
+	// ackGrace lets a batch that is under way at an interrupt get its ack, so that it is known to be stored.
+	ackGrace = time.Second
 )
 
 // submissionKinds keeps an id such as 17 a string in CSV, and args JSON.
@@ -36,6 +39,8 @@ type fileSubmitter struct {
 	// submissions.
 	shared schema.Submission
 	wait   bool
+	// awaited is the id of the task whose result is to be printed next.
+	awaited atomic.Pointer[string]
 }
 
 // A sentLine is a record that has become a task, or has failed to.
@@ -49,6 +54,9 @@ type sentLine struct {
 func (s *fileSubmitter) submit(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	if s.wait {
+		defer s.run.app.explainWait(ctx, explain.IDs(s.awaitedIDs))()
+	}
 	sent := make(chan sentLine, waitAhead)
 	var sendErr error
 	go func() {
@@ -56,14 +64,29 @@ func (s *fileSubmitter) submit(ctx context.Context) error {
 		sendErr = s.sendAll(ctx, sent)
 	}()
 	var err error
+	lastStored := 0
 	for line := range sent {
+		if line.id != "" {
+			lastStored = line.line
+		}
 		if err == nil {
 			if err = s.report(ctx, line); err != nil {
 				cancel() // and drain, so that the sender ends
 			}
 		}
 	}
-	return cmp.Or(err, sendErr)
+	err = cmp.Or(err, sendErr)
+	if err != nil && lastStored > 0 {
+		s.run.app.warn("stopped early; the records up to this line are submitted, and their tasks go on", "line", lastStored)
+	}
+	return err
+}
+
+func (s *fileSubmitter) awaitedIDs() []string {
+	if id := s.awaited.Load(); id != nil {
+		return []string{*id}
+	}
+	return nil
 }
 
 func (s *fileSubmitter) report(ctx context.Context, sent sentLine) error {
@@ -71,6 +94,7 @@ func (s *fileSubmitter) report(ctx context.Context, sent sentLine) error {
 	if sent.err != nil || !s.wait {
 		return s.run.report(line, sent.err)
 	}
+	s.awaited.Store(&sent.id)
 	status, err := s.client.Wait(ctx, sent.id)
 	if err != nil {
 		return fmt.Errorf("line %d: wait for task %q: %w", sent.line, sent.id, err)
@@ -83,8 +107,8 @@ func (s *fileSubmitter) report(ctx context.Context, sent sentLine) error {
 
 // sendAll publishes what has been read, without waiting for a batch to fill.
 func (s *fileSubmitter) sendAll(ctx context.Context, sent chan<- sentLine) error {
-	records := s.read(ctx)
-	for {
+	records := s.run.readAhead(ctx)
+	for ctx.Err() == nil {
 		select {
 		case first, open := <-records:
 			if !open {
@@ -99,36 +123,21 @@ func (s *fileSubmitter) sendAll(ctx context.Context, sent chan<- sentLine) error
 				return err
 			}
 		case <-ctx.Done():
-			return ctx.Err()
 		}
 	}
-}
-
-// read reads on a goroutine of its own. A read from a terminal or a pipe cannot
-// be interrupted, so when ctx ends it may be left to end with the process.
-func (s *fileSubmitter) read(ctx context.Context) <-chan input.Record {
-	records := make(chan input.Record, readAhead)
-	go func() {
-		defer close(records)
-		for record := range s.run.records {
-			select {
-			case records <- record:
-			case <-ctx.Done():
-				return
-			}
-		}
-	}()
-	return records
+	return ctx.Err()
 }
 
 func (s *fileSubmitter) send(ctx context.Context, batch []input.Record, sent chan<- sentLine) error {
 	var submissions []schema.Submission
 	for i := range batch {
-		submission, err := s.submission(batch[i])
+		submission, err := submissionOf(batch[i], s.shared)
 		if batch[i].Err = err; err == nil {
 			submissions = append(submissions, submission)
 		}
 	}
+	ctx, release := outlasting(ctx, ackGrace)
+	defer release()
 	ids, err := s.client.Publish(ctx, submissions...)
 	for _, record := range batch {
 		line := sentLine{line: record.Line, err: record.Err}
@@ -143,8 +152,24 @@ func (s *fileSubmitter) send(ctx context.Context, batch []input.Record, sent cha
 	return nil
 }
 
-func (s *fileSubmitter) submission(record input.Record) (schema.Submission, error) {
-	submission := s.shared
+// outlasting returns a context that an interrupt ends only after grace. A deadline holds as it is.
+func outlasting(parent context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(parent))
+	expire := cancel
+	if deadline, ok := parent.Deadline(); ok {
+		ctx, expire = context.WithDeadline(ctx, deadline)
+	}
+	unlink := context.AfterFunc(parent, func() { time.AfterFunc(grace, cancel) })
+	return ctx, func() {
+		unlink()
+		expire()
+		cancel()
+	}
+}
+
+// submissionOf returns what a record becomes, given the fields that flags set.
+func submissionOf(record input.Record, shared schema.Submission) (schema.Submission, error) {
+	submission := shared
 	switch {
 	case record.Err != nil:
 		return submission, record.Err
@@ -158,7 +183,7 @@ func (s *fileSubmitter) submission(record input.Record) (schema.Submission, erro
 	if err := json.Unmarshal(record.Value, &own); err != nil {
 		return own, err
 	}
-	inherit(&own, &s.shared)
+	inherit(&own, &shared)
 	return own, own.Validate()
 }
 

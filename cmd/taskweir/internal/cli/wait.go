@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -30,6 +29,7 @@ leaves the task as it is.`,
 		return a.wait(ctx, c, args[0], f)
 	})
 	f.register(cmd.Flags())
+	a.registerRaw(cmd.Flags())
 	return cmd
 }
 
@@ -42,32 +42,12 @@ func (f *waitFlags) register(flags *pflag.FlagSet) {
 	flags.Var(config.Duration(&f.timeout, 0), "wait-timeout", "give up waiting after this long (default never)")
 }
 
-func (a *app) wait(ctx context.Context, c *client.Client, id string, f waitFlags) error {
-	ctx, stop := context.WithCancel(ctx)
-	var explainer sync.WaitGroup
-	defer explainer.Wait()
-	defer stop()
-	explainer.Go(func() { a.explainWait(ctx, c, id) })
-	return a.waitWith(ctx, id, f, c.Wait)
+func (a *app) registerRaw(flags *pflag.FlagSet) {
+	flags.BoolVar(&a.print.Raw, "raw", false, "print a result that is text without quotes or escapes")
 }
 
-// explainAfter is how long a wait stays silent.
-const explainAfter = 2 * time.Second
-
-// explainWait logs one warning if the task cannot start until someone acts, for example because its type is
-// mistyped and no worker handles it.
-func (a *app) explainWait(ctx context.Context, c *client.Client, id string) {
-	select {
-	case <-time.After(explainAfter):
-	case <-ctx.Done():
-		return
-	}
-	if status, err := c.Get(ctx, id); err == nil && status.Reason != nil {
-		switch status.Reason.Code {
-		case schema.ReasonNoWorker, schema.ReasonLabels, schema.ReasonPaused:
-			a.logger.Warn("the task cannot start yet", "id", id, "reason", status.Reason.Message)
-		}
-	}
+func (a *app) wait(ctx context.Context, c *client.Client, id string, f waitFlags) error {
+	return a.waitWith(ctx, id, f, c.Wait)
 }
 
 // waitWith prints the result that wait gives.
@@ -77,7 +57,9 @@ func (a *app) waitWith(ctx context.Context, id string, f waitFlags, wait func(co
 		ctx, cancel = context.WithTimeout(ctx, f.timeout)
 		defer cancel()
 	}
+	stop := a.explainTask(ctx, id)
 	status, err := wait(ctx, id)
+	stop()
 	switch {
 	case errors.Is(err, schema.ErrUnavailable) && errors.Is(err, context.DeadlineExceeded):
 		return fmt.Errorf("gave up waiting for task %q after %v: %w", id, f.timeout, err)

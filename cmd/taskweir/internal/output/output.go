@@ -16,6 +16,8 @@ type Printer struct {
 	Out io.Writer
 	// JSON chooses one JSON value on each line over text.
 	JSON bool
+	// Raw prints a result that is a string as its text. JSON wins over it.
+	Raw bool
 }
 
 // Line prints one line of text.

@@ -51,6 +51,14 @@ func (p *Progress) Count(failed, prints bool, report func() error) error {
 	return report()
 }
 
+// Aside erases the bar, and calls write while it stays erased.
+func (p *Progress) Aside(write func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.erase()
+	write()
+}
+
 // Run draws the bar on terminal until ctx ends, and then erases it. Errors of
 // drawing are dropped, as the work matters more than its picture.
 func (p *Progress) Run(ctx context.Context, terminal io.Writer) {

@@ -43,7 +43,7 @@ func (p Printer) Result(s schema.Status) error {
 	case s.Result == nil:
 		return p.Line("null")
 	}
-	return Value(p, s.Result)
+	return p.ResultValue(s.Result)
 }
 
 // Status prints all that s says.
