@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"unicode/utf8"
 
@@ -28,7 +29,7 @@ type value struct {
 // A use is one scalar as it was typed, with its key if it is in a map.
 type use struct{ key, text string }
 
-var errNested = errors.New("may hold only text, numbers, true and false")
+var errNested = errors.New("may hold only text, numbers, true and false, and no null")
 
 // decoders has the decoder for each ending of a file's name. Their errors quote no value, which may be a secret.
 var decoders = map[string]func([]byte) (map[string]value, error){
@@ -66,6 +67,29 @@ func detectEncoding(data []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	}
 	return encoding.Nop
+}
+
+// slips are hard to see in an editor, or are allowed in other formats. The parsers' errors do not name them.
+var slips = []struct {
+	pattern *regexp.Regexp
+	what    string
+}{
+	{regexp.MustCompile("(?m)^```"), "a Markdown fence"},
+	{regexp.MustCompile(`[\x{a0}\x{202f}]`), "a no-break space"},
+	{regexp.MustCompile(`[“”‘’]`), "curly quotes"},
+	{regexp.MustCompile(`(?m)(^|[ \t])/[/*]`), "a comment with a slash, which no config file can have"},
+	{regexp.MustCompile(`,\s*}`), "a comma before a closing brace"},
+	{regexp.MustCompile(`(?m)^ *\t`), "a tab as indentation, which YAML forbids"},
+}
+
+// withLikelyCause adds the first kind of slip that a file has to its syntax error.
+func withLikelyCause(err error, data []byte) error {
+	for _, slip := range slips {
+		if at := slip.pattern.FindIndex(data); at != nil {
+			return fmt.Errorf("%w (line %d has %s)", err, lineAt(data, at[0]), slip.what)
+		}
+	}
+	return err
 }
 
 func lineAt(data []byte, offset int) int {

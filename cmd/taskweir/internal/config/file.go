@@ -52,7 +52,11 @@ func readFile(path string) (map[string]value, error) {
 	if data, err = toUTF8(data); err != nil {
 		return nil, err
 	}
-	return decode(data)
+	settings, err := decode(data)
+	if err != nil {
+		return nil, withLikelyCause(err, data)
+	}
+	return settings, nil
 }
 
 func readBounded(path string) ([]byte, error) {

@@ -51,6 +51,8 @@ func yamlValue(node *yaml.Node) (v value) {
 			v.err = errNested
 		case !strings.HasPrefix(tag, "!!"), tag == "!!binary" && scalar.Decode(&text) != nil:
 			v.err = fmt.Errorf(`line %d: put a value that starts with "!" in quotes`, scalar.Line)
+		case tag == "!!bool" && key != "":
+			text = strings.ToLower(text) // so that the label "gpu: True" meets gpu=true
 		}
 		v.uses = append(v.uses, use{key, text})
 	}
