@@ -19,6 +19,14 @@ groups:
           summary: The coordinator {{ $labels.instance }} is not ready.
           description: Its /readyz says whether it lacks NATS or Redis.
 
+      - alert: TaskweirStalled
+        expr: max without (instance, pod) (taskweir_coordinator_stalled) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The part {{ $labels.part }} of a coordinator keeps failing, with the cause {{ $labels.cause }}.
+          description: The dashboard and 'taskweir stats' say what is wrong and since when. That coordinator's log has the error.
+
       - alert: TaskweirWorkerNotReady
         expr: taskweir_worker_ready == 0
         for: 5m

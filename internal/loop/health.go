@@ -83,22 +83,34 @@ type failure struct {
 	logged      bool
 }
 
+// stalled reports whether the tries have failed for longer than grace. One failure is no stall,
+// however long ago it was.
+func (f *failure) stalled() bool { return f.last.Sub(f.first) > grace }
+
+func (f *failure) describe(part Part) schema.Stall {
+	return schema.Stall{
+		Part: part.Name, Cause: f.cause.Code, Message: part.Stalled + ": " + f.cause.Message, Since: f.first.UTC(), Vital: part.Vital,
+	}
+}
+
 // Trouble logs err, unless it is nil or the same message was logged not long ago.
 func (l *Logger) Trouble(message string, err error) {
 	if err == nil || errors.Is(err, context.Canceled) {
 		return
 	}
 	l.mu.Lock()
-	isNew := l.isNew(message)
+	isNew := l.isNew(message, false)
 	l.mu.Unlock()
 	if isNew {
 		l.Warn(message, "error", err)
 	}
 }
 
-func (l *Logger) isNew(message string) bool {
+// isNew notes that a message has come up, and reports whether to log it.
+func (l *Logger) isNew(message string, force bool) bool {
 	now, m := time.Now(), l.messages[message]
-	if now.Sub(m.seen) > quiet || now.Sub(m.logged) > remind {
+	isNew := force || now.Sub(m.seen) >= quiet || now.Sub(m.logged) > remind
+	if isNew {
 		m.logged = now
 	}
 	m.seen = now
@@ -106,26 +118,50 @@ func (l *Logger) isNew(message string) bool {
 		l.messages = map[string]struct{ seen, logged time.Time }{}
 	}
 	l.messages[message] = m
-	return m.logged.Equal(now)
+	return isNew
 }
 
 // Report says how the latest try of a part went. A part that fails must keep trying and
 // reporting. The log gets one line for each cause, and one when the part recovers.
 func (l *Logger) Report(part Part, err error) {
-	if errors.Is(err, context.Canceled) {
-		return
-	}
-	l.mu.Lock()
-	f, now := l.failures[part], time.Now()
-	if err == nil {
-		delete(l.failures, part)
-		l.mu.Unlock()
-		if f != nil && f.logged {
+	switch {
+	case errors.Is(err, context.Canceled):
+	case err == nil:
+		if l.noteSuccess(part) {
 			l.Info(part.Recovered)
 		}
-		return
+	case l.noteFailure(part, err):
+		l.Warn(part.Stalled, "error", err)
 	}
-	if f == nil || now.Sub(f.last) > lapse {
+}
+
+// noteSuccess ends a part's failure, and reports whether the log knows of that failure.
+func (l *Logger) noteSuccess(part Part) (logged bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	f := l.failures[part]
+	if f == nil {
+		return false
+	}
+	delete(l.failures, part)
+	if f.stalled() && (part == Streams || part == Throttle) {
+		// The other parts need these two. One that has no work would never report that it works
+		// again, so each must fail anew to count as stalled.
+		for other, explained := range l.failures {
+			if other != Streams && other != Throttle && other != Storage {
+				explained.first = explained.last
+			}
+		}
+	}
+	return f.logged
+}
+
+// noteFailure reports whether the failure is to be logged.
+func (l *Logger) noteFailure(part Part, err error) (isNew bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	f, now := l.failing(part), time.Now()
+	if f == nil {
 		if l.failures == nil {
 			l.failures = map[Part]*failure{}
 		}
@@ -136,52 +172,48 @@ func (l *Logger) Report(part Part, err error) {
 	if cause, ok := errors.AsType[*Cause](err); ok {
 		f.cause = *cause
 	}
-	isNew := l.isNew(part.Name + " " + f.cause.Code)
+	// A stall is logged even if it repeats a recent one, or the last line would say that all is well.
+	isNew = l.isNew(part.Name+" "+f.cause.Code, f.stalled() && !f.logged)
 	f.logged = f.logged || isNew
-	l.mu.Unlock()
-	if isNew {
-		l.Warn(part.Stalled, "error", err)
+	return isNew
+}
+
+// failing returns a part's failure, unless it has none or that has lapsed.
+func (l *Logger) failing(part Part) *failure {
+	if f := l.failures[part]; f != nil && time.Since(f.last) <= lapse {
+		return f
 	}
+	return nil
 }
 
 // Stalls returns the parts that have been failing for more than a moment, in the order of [Parts].
 func (l *Logger) Stalls() (stalls []schema.Stall) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	for _, part := range Parts {
-		if stall, failing := l.Failing(part); failing && l.failingFor(part) > grace {
-			stalls = append(stalls, stall)
+		if f := l.failing(part); f != nil && f.stalled() {
+			stalls = append(stalls, f.describe(part))
 		}
 	}
 	return stalls
-}
-
-// failingFor returns the time from the first to the latest failed try. One failure is no stall,
-// however long ago it was.
-func (l *Logger) failingFor(part Part) time.Duration {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if f := l.failures[part]; f != nil {
-		return f.last.Sub(f.first)
-	}
-	return 0
 }
 
 // Failing reports whether the latest try of a part has failed, and why.
 func (l *Logger) Failing(part Part) (stall schema.Stall, failing bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	f := l.failures[part]
-	if f == nil || time.Since(f.last) > lapse {
-		return stall, false
-	}
-	return schema.Stall{
-		Part: part.Name, Cause: f.cause.Code, Message: part.Stalled + ": " + f.cause.Message, Since: f.first.UTC(), Vital: part.Vital,
-	}, true
-}
-
-// Blocker returns the stall that keeps accepted tasks from going on, if there is one.
-func (l *Logger) Blocker() (stall schema.Stall, blocked bool) {
-	if stalls := l.Stalls(); len(stalls) > 0 && stalls[0].Vital {
-		return stalls[0], true
+	if f := l.failing(part); f != nil {
+		return f.describe(part), true
 	}
 	return stall, false
+}
+
+// Blocker returns the first stall that keeps accepted tasks from going on, if there is one.
+func (l *Logger) Blocker() (schema.Stall, bool) {
+	for _, stall := range l.Stalls() {
+		if stall.Vital {
+			return stall, true
+		}
+	}
+	return schema.Stall{}, false
 }

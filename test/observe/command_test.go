@@ -107,6 +107,7 @@ func TestTheDashboardTheAlertsAndTheManualNameRealMetrics(t *testing.T) {
 		scraped = slices.Collect(maps.Keys(got))
 		return got.count("held_back") > 0
 	})
+	scraped = append(scraped, stalledSeries(t)...)
 
 	for _, file := range []string{"deployments/grafana/taskweir.json", "deployments/alerts/taskweir.yaml", "docs/observability.md"} {
 		uses := selector.FindAllStringSubmatch(readFile(t, file), -1)

@@ -10,7 +10,9 @@ import (
 
 // stats counts the unfinished tasks. It costs the same however many there are.
 func (srv *Server) stats(ctx context.Context, _ struct{}) (schema.Stats, error) {
-	srv.Store.CatchUpBriefly(ctx)
+	if _, blocked := srv.Endpoint.Log.Blocker(); !blocked { // else the wait would make the answer, which names the cause, come too late
+		srv.Store.CatchUpBriefly(ctx)
+	}
 	counts, err := srv.Dispatcher.Stats(ctx)
 	stats := schema.Stats{EndedSinceReset: counts.Ended[""], Types: make(map[string]schema.TypeStats, len(counts.Types))}
 	stats.Stalls = srv.Endpoint.Log.Stalls()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
@@ -59,11 +60,11 @@ func Respond[Reply any](e *Endpoint, subject string, reply Reply, err error) {
 // Refuse answers a request with an error.
 func (e *Endpoint) Refuse(msg *nats.Msg, err error) { Respond(e, msg.Reply, struct{}{}, err) }
 
-// explain gives err its code. If the request failed while a part is stalled, it adds the cause.
+// explain gives err its code. If the request failed while a part is stalled, it adds the cause and since when.
 func (e *Endpoint) explain(err error) *schema.Error {
 	coded := Coded(err)
 	if stall, blocked := e.Log.Blocker(); blocked && coded.Code == schema.CodeUnavailable {
-		return schema.Errorf(coded.Code, "%s (%s)", stall.Message, coded.Message)
+		return schema.Errorf(coded.Code, "%s, since %s (%s)", stall.Message, stall.Since.Format(time.RFC3339), coded.Message)
 	}
 	return coded
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/taskweir/taskweir/client"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/output"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -65,6 +66,9 @@ func (a *app) statsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.print.Stats(stats)
+		if err := a.print.Stats(stats); err != nil || a.print.JSON {
+			return err
+		}
+		return output.Printer{Out: a.stderr}.Stalls(stats.Stalls)
 	})
 }

@@ -1,7 +1,7 @@
-// What is around every page: the bar at the top, and the news of an outage.
+// What is around every page: the bar at the top, and the news of an outage or a stall.
 
 import { h } from "./dom.js";
-import { clock } from "./format.js";
+import { between, clock, stamp } from "./format.js";
 import { link, taskLink } from "./links.js";
 import { pulse } from "./pulse.js";
 import { toggleTheme } from "./theme.js";
@@ -25,7 +25,7 @@ const halfMoon = h("svg", { viewBox: "0 0 16 16", width: 14, height: 14, "aria-h
   h("path", { d: "M8 1.5a6.5 6.5 0 0 1 0 13z", fill: "currentColor" }));
 
 export function topBar(section, outage, showShortcuts) {
-  const [state, word] = outage ? ["failed", "Disconnected"] : pulse.latest ? ["completed", "Live"] : ["waiting", "Connecting"];
+  const [state, word] = connection(outage);
   return [
     h("a.brand", { href: link("") }, h("img", { src: "static/icon.svg", alt: "", width: 26, height: 26 }), "Taskweir"),
     h("nav", SECTIONS.map(({ page, title }) => h("a", { href: link(page), "aria-current": page === section && "page" }, title))),
@@ -38,13 +38,30 @@ export function topBar(section, outage, showShortcuts) {
   ];
 }
 
+function connection(outage) {
+  if (outage) return ["failed", outage.code === "unavailable" ? "Unavailable" : "Disconnected"];
+  if (!pulse.latest) return ["waiting", "Connecting"];
+  return pulse.latest.stalls?.some(({ vital }) => vital) ? ["failed", "Stalled"] : ["completed", "Live"];
+}
+
 function openTask(event) {
   event.preventDefault();
   location.hash = taskLink(new FormData(event.target).get("task"));
   event.target.reset();
 }
 
-export function outageNotice({ code, message }, since) {
+// A coordinator that cannot answer because of a stall gives the cause, and then since when.
+const STALLED = /^(.*), since (\d{4}-\S+Z) \(/s;
+
+export function outageNotice({ code, message }, lastGood) {
   const [title, advice] = ADVICE[code] ?? ADVICE.unavailable;
-  return h("p", h("b", title), ` (${message}). ${advice} `, pulse.latest && `What you see is from ${clock(since)}. `, "Trying again.");
+  const stale = [pulse.latest && `What you see is from ${clock(lastGood)}. `, "Trying again."];
+  const [, cause, since] = message.match(STALLED) ?? [];
+  if (cause) return stallNotice({ message: cause, since, vital: true }, " ", stale);
+  return h("p", h("b", title), ` (${message}). ${advice} `, stale);
+}
+
+export function stallNotice({ message, since, vital }, ...more) {
+  return h("p", { "data-vital": String(vital) },
+    h("b", vital ? "Work has stalled" : "Needs attention"), ` since ${stamp(since)} (${between(since)}): ${message}.`, more);
 }

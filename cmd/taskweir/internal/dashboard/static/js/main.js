@@ -5,7 +5,7 @@
 
 import { patch } from "./dom.js";
 import { events } from "./events.js";
-import { outageNotice, topBar } from "./frame.js";
+import { outageNotice, stallNotice, topBar } from "./frame.js";
 import { onKey, showShortcuts } from "./keys.js";
 import { current } from "./links.js";
 import { overview } from "./pages/overview.js";
@@ -29,7 +29,7 @@ function draw() {
   const outage = pulse.error ?? (error?.outage ? error : null);
   if (!outage) lastGood = Date.now();
   patch(document.getElementById("top"), topBar(page.section, outage, showShortcuts));
-  patch(document.getElementById("trouble"), outage && outageNotice(outage, lastGood));
+  patch(document.getElementById("trouble"), outage ? outageNotice(outage, lastGood) : pulse.latest?.stalls?.map((stall) => stallNotice(stall)));
   main.classList.toggle("stale", Boolean(outage));
   patch(main, error && !error.outage ? empty("This cannot be shown", error.message) : loaded && page.view());
 }
