@@ -1,7 +1,7 @@
 // What is around every page: the bar at the top, and the news of an outage or a stall.
 
 import { h } from "./dom.js";
-import { between, clock, stamp } from "./format.js";
+import { clock, stamp } from "./format.js";
 import { link, taskLink } from "./links.js";
 import { pulse } from "./pulse.js";
 import { toggleTheme } from "./theme.js";
@@ -63,5 +63,5 @@ export function outageNotice({ code, message }, lastGood) {
 
 export function stallNotice({ message, since, vital }, ...more) {
   return h("p", { "data-vital": String(vital) },
-    h("b", vital ? "Work has stalled" : "Needs attention"), ` since ${stamp(since)} (${between(since)}): ${message}.`, more);
+    h("b", vital ? "Work has stalled" : "Needs attention"), ` since ${stamp(since)}: ${message}.`, more);
 }
