@@ -22,10 +22,12 @@ const (
 // stay in it. A zero field means its default. Unfinished tasks are never removed.
 type Config struct {
 	// Replicas is the number of JetStream servers, 1 to 5, that hold a copy of
-	// everything. Zero keeps what existing storage has, and gives new storage one.
+	// everything. Zero keeps what existing storage has, and gives new storage three
+	// on a cluster that allows it, or else one.
 	Replicas int
 	// MaxBytes is the size above which new submissions are refused. Tasks that
-	// were accepted still finish, so keep it well below what the servers can hold.
+	// were accepted still finish. If NATS can hold less than about twice as much, submissions
+	// are refused at a third of what it can hold.
 	MaxBytes int64
 	// KeepCompleted is the retention of tasks that completed or were canceled.
 	KeepCompleted Retention

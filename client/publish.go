@@ -141,7 +141,7 @@ func (c *Client) publish(ctx context.Context, m message, replyTo string) error {
 		case <-ctx.Done():
 			return schema.Errorf(schema.CodeUnavailable, "%d earlier publishes are still unanswered", maxPublishes)
 		}
-		ack, err := c.exchange(ctx, msg, "no coordinator has set up")
+		ack, err := c.exchange(ctx, msg, "JetStream takes no submissions: the NATS server that stores them is down, or a coordinator has yet to create")
 		if err != nil {
 			return err
 		}

@@ -34,6 +34,7 @@ import (
 	"github.com/taskweir/taskweir/coordinator/internal/tasks"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/coordinator/internal/transport"
+	"github.com/taskweir/taskweir/coordinator/internal/upkeep"
 	"github.com/taskweir/taskweir/internal/loop"
 )
 
@@ -51,6 +52,7 @@ type Coordinator struct {
 	sessions   *sessions.Manager
 	sweeper    *sweep.Sweeper
 	scheduler  *schedules.Scheduler
+	keeper     *upkeep.Keeper
 	api        *api.Server
 	metrics    *metrics.Collector
 
@@ -115,6 +117,9 @@ func (c *Coordinator) build(nc *nats.Conn, cfg Config) {
 	c.sweeper = &sweep.Sweeper{Store: c.store, Dispatcher: c.dispatcher, Tasks: writer, Endpoint: c.endpoint, Log: log, Storage: cfg.Storage}
 	writer.Sweep = c.sweeper
 	c.scheduler = &schedules.Scheduler{Store: c.store, Lookup: reader, Endpoint: c.endpoint, Log: log}
+	c.keeper = &upkeep.Keeper{
+		Store: c.store, Dispatcher: c.dispatcher, Log: log, OnMended: c.sweeper.Wake, OnLoss: c.scheduler.Forget,
+	}
 	c.intake = &intake.Intake{
 		Store: c.store, Dispatcher: c.dispatcher, Tasks: writer, Events: publisher, Replies: cfg.ReplyPrefixes, Log: log, Shutdown: c.stopping,
 	}
@@ -143,7 +148,10 @@ func (c *Coordinator) join(ctx context.Context, cfg Config) error {
 	if err := c.dispatcher.Start(ctx, c.sessions, c.sweeper.Wake); err != nil {
 		return err
 	}
-	return c.endpoint.Conn.Flush()
+	if err := c.keeper.Start(ctx); err != nil {
+		return err
+	}
+	return upkeep.CheckSubscriptions(c.endpoint.Conn, c.endpoint.OwnSubject("spare"))
 }
 
 // Run does the coordinator's work until ctx ends, finishes the requests that it
@@ -159,7 +167,7 @@ func (c *Coordinator) Run(ctx context.Context) error {
 	// The background loops outlast the requests, which may need them to finish.
 	backgroundCtx, stopBackground := context.WithCancel(context.WithoutCancel(ctx))
 	var background sync.WaitGroup
-	for _, run := range []func(context.Context){c.dispatcher.Run, c.sessions.Run, c.sweeper.Run, c.scheduler.Run} {
+	for _, run := range []func(context.Context){c.dispatcher.Run, c.sessions.Run, c.sweeper.Run, c.scheduler.Run, c.keeper.Run} {
 		background.Go(func() { run(backgroundCtx) })
 	}
 	defer background.Wait()

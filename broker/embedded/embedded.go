@@ -27,6 +27,9 @@ const (
 	// stream whose maximum size is above that, however empty the stream is.
 	maxStore = 1 << 50
 
+	// syncInterval is how often writes are forced to the disk. NATS's own default is two minutes.
+	syncInterval = time.Second
+
 	// readyTimeout does not cover reading the stored data, which takes as long as it takes.
 	readyTimeout = 30 * time.Second
 )
@@ -48,8 +51,8 @@ type Config struct {
 	// [Server.Close] removes.
 	DataDir string
 	// Fsync makes each write wait for the disk before it is acknowledged. Without
-	// it, a write outlives the process at once, but a power cut only after up to two
-	// minutes.
+	// it, a write outlives the process at once, but a power cut only after up to a
+	// second.
 	Fsync bool
 	// Logger gets the server's warnings and errors, and its notices at the debug
 	// level. It defaults to [slog.Default].
@@ -97,6 +100,7 @@ func Start(cfg Config) (*Server, error) {
 		JetStream:         true,
 		JetStreamMaxStore: maxStore,
 		StoreDir:          folder.path,
+		SyncInterval:      syncInterval,
 		SyncAlways:        cfg.Fsync,
 	}, cmp.Or(cfg.Logger, slog.Default()))
 	if err != nil {

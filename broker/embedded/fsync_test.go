@@ -1,6 +1,9 @@
 package embedded
 
-import "testing"
+import (
+	"testing"
+	"time"
+)
 
 // No test can cut the power, so this one asks JetStream what it does.
 func TestFsyncReachesJetStream(t *testing.T) {
@@ -10,8 +13,8 @@ func TestFsyncReachesJetStream(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := s.nats.JetStreamConfig().SyncAlways; got != fsync {
-			t.Errorf("with Fsync %v, JetStream syncs every write: %v", fsync, got)
+		if got := s.nats.JetStreamConfig(); got.SyncAlways != fsync || got.SyncInterval != time.Second {
+			t.Errorf("with Fsync %v, JetStream syncs every write: %v, and else every %v", fsync, got.SyncAlways, got.SyncInterval)
 		}
 		if err := s.Close(); err != nil {
 			t.Error(err)

@@ -65,6 +65,15 @@ func (c *cache) forget(name record.Name) {
 	c.remove(name)
 }
 
+// clear forgets all records and the fence, as revisions may have started again.
+func (c *cache) clear() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.young, c.old, c.youngBytes = nil, nil, 0
+	c.fenceRead.Store(nil)
+	c.fence.Store(0)
+}
+
 func (c *cache) remove(name record.Name) {
 	c.youngBytes -= c.young[name].bytes
 	delete(c.young, name)

@@ -9,13 +9,14 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/taskweir/taskweir/broker/store/internal/layout"
 	"github.com/taskweir/taskweir/internal/loop"
 )
 
 const (
 	// intakeBytes bounds the messages that wait in the subscription, and separately the messages that
 	// are being admitted. It must leave room for the largest message.
-	intakeBytes = 2*maxIntakeMessage + 64<<10
+	intakeBytes = 2*layout.MaxSubmission + 64<<10
 	// intakeHeartbeat sets how soon the consumer notices that a server has lost its pull request.
 	intakeHeartbeat = time.Second
 	// ackDelay delays the last ack, which may empty the intake. JetStream then replaces a file, and
@@ -26,16 +27,17 @@ const (
 )
 
 // ConsumeIntake passes this coordinator's share of the submissions to admit, in the
-// order of their numbers, until ctx ends or the consumer fails. The messages are
+// order of their numbers, until ctx ends or the consumer fails or is replaced. The messages are
 // acked once admit returns true. Until then, any replica may be given them again.
 func (s *Store) ConsumeIntake(ctx context.Context, admit func(context.Context, []Envelope) bool) error {
 	queue := &intakeQueue{ackLast: func() {}}
 	queue.room.L = &queue.mu
-	consumer, err := s.consumer.Consume(queue.put, jetstream.PullMaxBytes(intakeBytes), jetstream.PullHeartbeat(intakeHeartbeat))
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	consumer, err := s.pull(s.reader.use(stop), queue.put)
 	if err != nil {
 		return err
 	}
-	ctx, stop := context.WithCancel(ctx)
 	var helpers sync.WaitGroup
 	helpers.Go(func() {
 		select {
@@ -62,6 +64,16 @@ func (s *Store) ConsumeIntake(ctx context.Context, admit func(context.Context, [
 	}
 	helpers.Wait()
 	return nil
+}
+
+// pull starts to receive submissions. Any trouble with that calls for an inspection.
+func (s *Store) pull(from jetstream.Consumer, receive jetstream.MessageHandler) (jetstream.ConsumeContext, error) {
+	var size jetstream.PullConsumeOpt = jetstream.PullMaxBytes(intakeBytes)
+	if batch := from.CachedInfo().Config.MaxRequestBatch; batch > 0 { // the server's max_request_batch
+		size = jetstream.PullMaxMessagesWithBytesLimit(batch, intakeBytes)
+	}
+	return from.Consume(receive, size, jetstream.PullHeartbeat(intakeHeartbeat),
+		jetstream.ConsumeErrHandler(func(jetstream.ConsumeContext, error) { s.suspect() }))
 }
 
 // unwrap drops duplicate deliveries, and returns the remaining messages and their contents.
@@ -115,7 +127,7 @@ func (q *intakeQueue) put(msg jetstream.Msg) {
 	}
 	q.messages, q.bytes = append(q.messages, msg), q.bytes+len(msg.Data())
 	q.ready.Within(0)
-	q.slow.Within(intakeAckWait / 3)
+	q.slow.Within(layout.AckWait / 3)
 }
 
 func (q *intakeQueue) waiting() []jetstream.Msg {
@@ -157,7 +169,7 @@ func (q *intakeQueue) keepAlive(ctx context.Context) {
 	for q.slow.Wait(ctx) {
 		for _, msg := range q.waiting() {
 			_ = msg.InProgress()
-			q.slow.Within(intakeAckWait / 3)
+			q.slow.Within(layout.AckWait / 3)
 		}
 	}
 }

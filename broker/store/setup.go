@@ -4,14 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
+	"log/slog"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/taskweir/taskweir/broker"
-	"github.com/taskweir/taskweir/internal/bundle"
-	"github.com/taskweir/taskweir/internal/record"
+	"github.com/taskweir/taskweir/broker/store/internal/layout"
+	"github.com/taskweir/taskweir/internal/loop"
 )
 
 const (
@@ -19,13 +18,9 @@ const (
 	minMajor, minMinor = 2, 11
 	minPayload         = 1 << 20
 
-	formatKey = "taskweir.format"
-
-	minIntakeBytes, maxIntakeBytes = 4 << 20, 256 << 20
-	maxBundlesBytes                = 1 << 30
-
-	// setUpTimeout is how long a cluster gets to elect its leaders.
+	// setUpTimeout is how long a cluster gets to elect its leaders, and then to make new copies.
 	setUpTimeout = 30 * time.Second
+	setUpPause   = 100 * time.Millisecond
 )
 
 func checkServer(version string, maxPayload int64) error {
@@ -42,19 +37,31 @@ func checkServer(version string, maxPayload int64) error {
 	return nil
 }
 
-// setUp creates the streams. It tries again while JetStream is busy with an election, or with
+// setUp is the first inspection. It tries again while JetStream is busy with an election, or with
 // another coordinator that creates the same streams.
-func (s *Store) setUp(ctx context.Context, cfg broker.Config) error {
-	for giveUp := time.Now().Add(setUpTimeout); ; {
-		err := s.createAll(ctx, cfg)
-		if err == nil || !transient(err) || time.Now().After(giveUp) || ctx.Err() != nil {
+func (s *Store) setUp(ctx context.Context) error {
+	m := s.mender
+	giveUp := time.Now().Add(setUpTimeout)
+	for {
+		err := m.inspect(ctx)
+		if err == nil {
+			break
+		}
+		if !transient(err) || time.Now().After(giveUp) || ctx.Err() != nil {
 			return err
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(100 * time.Millisecond):
-		}
+		loop.Sleep(ctx, setUpPause)
 	}
+	m.started = true
+	if m.clustered && m.cfg.Replicas == 0 && m.streams[layout.Records].Config.Replicas == 1 {
+		m.note(slog.LevelWarn, "storage has one copy, although NATS is a cluster; all work stops if that server does. "+
+			"--replicas 3 makes three copies, and --replicas 1 ends this warning")
+	}
+	m.awaitCopies(ctx)
+	if _, err := s.info(ctx, s.intake, ""); err != nil && !transient(err) { // sets the clock
+		return err
+	}
+	return ctx.Err()
 }
 
 func transient(err error) bool {
@@ -69,83 +76,51 @@ func transient(err error) bool {
 	return errors.Is(err, errNoAnswer) || errors.Is(err, context.DeadlineExceeded)
 }
 
-func (s *Store) createAll(ctx context.Context, cfg broker.Config) error {
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
-	defer cancel()
-	if _, err := s.js.AccountInfo(ctx); err != nil {
-		return fmt.Errorf("JetStream is not available (is the server started with -js?): %w", err)
-	}
-	// The intake comes last: once it exists, clients are told that their tasks are safe.
-	for _, config := range []jetstream.StreamConfig{
-		{Name: s.meta.name, Subjects: []string{s.meta.prefix + ">"}, MaxMsgsPerSubject: 1},
-		{Name: s.records.name, Subjects: []string{s.records.prefix + ">"}, MaxMsgsPerSubject: 1, AllowDirect: true},
-		{Name: s.blobs.name, Subjects: []string{s.blobs.prefix + ">"}},
-		{Name: s.tags.name, Subjects: []string{s.tags.prefix + ">"}, AllowDirect: true},
-		{
-			Name: s.intake.name, Subjects: []string{s.namespace.Submit()},
-			Retention: jetstream.WorkQueuePolicy, Discard: jetstream.DiscardNew, MaxMsgSize: maxIntakeMessage,
-			MaxBytes: min(max(cfg.MaxBytes, minIntakeBytes), maxIntakeBytes),
-		},
-	} {
-		if err := s.ensure(ctx, ours(config, cfg)); err != nil {
-			return fmt.Errorf("set up the stream %s: %w", config.Name, err)
-		}
-	}
-	if err := s.createBundles(ctx, cfg); err != nil {
-		return fmt.Errorf("set up the object store of bundles: %w", err)
-	}
-	return s.createConsumer(ctx)
+// More of JetStream's error codes, which only the set-up meets.
+const (
+	codeMaxConsumers     jetstream.ErrorCode = 10026
+	codeMaxStreams       jetstream.ErrorCode = 10027
+	codeInvalidConfig    jetstream.ErrorCode = 10052
+	codeSubjectsOverlap  jetstream.ErrorCode = 10065
+	codeNotClustered     jetstream.ErrorCode = 10074
+	codeStreamOffline    jetstream.ErrorCode = 10118
+	codeMaxAckPending    jetstream.ErrorCode = 10121
+	codeMaxBytesRequired jetstream.ErrorCode = 10113
+	codeMaxStreamBytes   jetstream.ErrorCode = 10122
+)
+
+// refusals names the setting behind each of JetStream's refusals.
+var refusals = map[jetstream.ErrorCode]loop.Cause{
+	jetstream.JSErrCodeJetStreamNotEnabled:           {Code: "no_jetstream", Message: "JetStream is not available (is the server started with -js?)"},
+	jetstream.JSErrCodeJetStreamNotEnabledForAccount: {Code: "no_jetstream", Message: "JetStream is not enabled for this NATS account"},
+
+	codeMaxStreams:       {Code: "nats_limit", Message: "the NATS account's max_streams is reached; a namespace needs 5 streams, and one for bundles"},
+	codeMaxConsumers:     {Code: "nats_limit", Message: "the NATS account's max_consumers is reached"},
+	codeMaxAckPending:    {Code: "nats_limit", Message: "NATS has a lower max_ack_pending"},
+	codeMaxBytesRequired: {Code: "nats_limit", Message: "the NATS account has max_bytes_required, and the stream has no max_bytes"},
+	codeMaxStreamBytes:   {Code: "nats_limit", Message: "the stream's max_bytes is above the NATS account's disk_max_stream_bytes"},
+	codeNoStorage:        {Code: "nats_limit", Message: "streams have reserved all of the NATS account's max_file or the server's max_file_store"},
+	codeServerFull:       {Code: "nats_limit", Message: "the NATS servers have reached their max_file_store or max_ha_assets"},
+	codeNoPeers:          {Code: "nats_limit", Message: "too few NATS servers are up and within their max_file_store and max_ha_assets for --replicas"},
+	codeNotClustered:     {Code: "nats_limit", Message: "--replicas must be 1, as this NATS server is not part of a cluster"},
+	codeSubjectsOverlap:  {Code: "stream_foreign", Message: "another stream takes its subjects"},
+	codeStreamOffline:    {Code: "stream_offline", Message: "the NATS servers that store it are down"},
+
+	codeClusterUnavailable: {Code: "no_leader", Message: "the NATS cluster has no leader"},
 }
 
-// createBundles creates the object store that clients upload code to. It reserves storage after
-// the intake does. If the server has none left, the coordinator runs without the object store.
-func (s *Store) createBundles(ctx context.Context, cfg broker.Config) error {
-	config := bundle.Stream(s.namespace)
-	config.MaxBytes = min(max(cfg.MaxBytes/8, minIntakeBytes), maxBundlesBytes)
-	if err := s.ensure(ctx, ours(config, cfg)); !hasCode(err, codeNoStorage) && !hasCode(err, codeNoPeers) {
+// explain returns err, which may be nil, with its cause in words that can be shown to anyone.
+func explain(doing string, err error) error {
+	if _, explained := errors.AsType[*loop.Cause](err); explained || err == nil {
 		return err
 	}
-	return nil
-}
-
-func ours(config jetstream.StreamConfig, cfg broker.Config) jetstream.StreamConfig {
-	config.Replicas = cfg.Replicas
-	config.Metadata = map[string]string{formatKey: strconv.Itoa(record.Format)}
-	return config
-}
-
-// ensure creates a stream, or checks the one that exists and sets its replicas.
-func (s *Store) ensure(ctx context.Context, config jetstream.StreamConfig) error {
-	existing, err := s.js.Stream(ctx, config.Name)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		return s.create(ctx, config)
-	}
-	if err != nil {
-		return err
-	}
-	found := existing.CachedInfo().Config
-	switch format, err := strconv.Atoi(found.Metadata[formatKey]); {
-	case err != nil:
-		return errors.New("it exists, and Taskweir did not make it; choose another namespace")
-	case format > record.Format:
-		return fmt.Errorf("it has storage format %d, and this version of Taskweir reads up to format %d; upgrade Taskweir",
-			format, record.Format)
-	}
-	if config.Replicas != 0 && config.Replicas != found.Replicas {
-		found.Replicas = config.Replicas
-		_, err = s.js.UpdateStream(ctx, found)
-	}
-	return err
-}
-
-// create makes a stream. A size limit reserves that much of the server's
-// storage, so it is lowered until it fits.
-func (s *Store) create(ctx context.Context, config jetstream.StreamConfig) error {
-	for {
-		_, err := s.js.CreateStream(ctx, config)
-		if config.MaxBytes <= minIntakeBytes || !hasCode(err, codeNoStorage) && !hasCode(err, codeNoPeers) {
-			return err
+	cause := loop.Cause{Code: "jetstream", Message: "JetStream does not answer; a NATS server that it needs may be down"}
+	if api, ok := errors.AsType[*jetstream.APIError](err); ok {
+		cause.Message = "JetStream refuses"
+		if known, ok := refusals[api.ErrorCode]; ok {
+			cause = known
 		}
-		config.MaxBytes = max(config.MaxBytes/8, minIntakeBytes)
 	}
+	cause.Message, cause.Err = doing+": "+cause.Message, err
+	return &cause
 }

@@ -13,7 +13,6 @@ package store
 import (
 	"context"
 	"fmt"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -21,6 +20,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/taskweir/taskweir/broker"
+	"github.com/taskweir/taskweir/broker/store/internal/layout"
 	"github.com/taskweir/taskweir/internal/loop"
 	"github.com/taskweir/taskweir/schema"
 )
@@ -39,13 +39,21 @@ type Store struct {
 	namespace                          schema.Namespace
 	intake, records, blobs, tags, meta stream
 	consumer                           jetstream.Consumer
+	reader                             reader
+
+	// Inspection rings when the streams may need [Store.Mend].
+	Inspection loop.Alarm
+	mender     *mender
+	room       room
+	// fenceMissed says that a read found no fence, which shows that the records were purged.
+	fenceMissed atomic.Bool
 }
 
 // A stream is a JetStream stream and the prefix of the subjects in it.
 type stream struct{ name, prefix string }
 
-func streamOf(ns schema.Namespace, role string) stream {
-	return stream{name: ns.String() + "~" + strings.ToUpper(role), prefix: ns.String() + ".store." + role + "."}
+func streamOf(ns schema.Namespace, role layout.Role) stream {
+	return stream{name: layout.Stream(ns, role).Name, prefix: layout.Prefix(ns, role)}
 }
 
 // Open checks the server, and creates whatever streams are missing. Any number
@@ -64,16 +72,17 @@ func Open(ctx context.Context, nc *nats.Conn, ns schema.Namespace, cfg broker.Co
 		clock:     clock{local: now},
 		shutdown:  shutdown,
 		namespace: ns,
-		intake:    streamOf(ns, "intake"),
-		records:   streamOf(ns, "records"),
-		blobs:     streamOf(ns, "blobs"),
-		tags:      streamOf(ns, "tags"),
-		meta:      streamOf(ns, "meta"),
+		intake:    streamOf(ns, layout.Intake),
+		records:   streamOf(ns, layout.Records),
+		blobs:     streamOf(ns, layout.Blobs),
+		tags:      streamOf(ns, layout.Tags),
+		meta:      streamOf(ns, layout.Meta),
 	}
 	if s.pipe, err = newPipe(nc, ns); err != nil {
 		return nil, err
 	}
-	if err := s.setUp(ctx, cfg); err != nil {
+	s.mender = &mender{store: s, cfg: cfg, streams: layout.Streams{}, said: map[string]bool{}}
+	if err := s.setUp(ctx); err != nil {
 		s.Close()
 		return nil, err
 	}
@@ -101,16 +110,4 @@ func (s *Store) info(ctx context.Context, of stream, filter string) (*jetstream.
 	}
 	s.clock.observe(sent, info.TimeStamp)
 	return info, nil
-}
-
-// Bytes returns the size of the records and their blobs.
-func (s *Store) Bytes(ctx context.Context) (total int64, err error) {
-	for _, of := range []stream{s.records, s.blobs} {
-		info, err := s.info(ctx, of, "")
-		if err != nil {
-			return 0, err
-		}
-		total += int64(info.State.Bytes)
-	}
-	return total, nil
 }

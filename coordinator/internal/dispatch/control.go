@@ -38,6 +38,7 @@ func (d *Dispatcher) readControl(ctx context.Context) (store.Document[control], 
 	if err == nil {
 		d.raiseEpoch(doc.Value.Epoch)
 		d.noteLimits(doc, sent)
+		d.remember(doc)
 	}
 	return doc, err
 }
@@ -53,6 +54,9 @@ func (d *Dispatcher) raiseEpoch(epoch uint64) {
 // seen the first, and checks it.
 func (d *Dispatcher) Enroll(ctx context.Context, defaults schema.LimitsRequest) error {
 	if err := d.endpoint.Listen(d.endpoint.OwnSubject("peer"), d.answerPeer); err != nil {
+		return err
+	}
+	if err := d.endpoint.Listen(d.limitsSubject(), d.rereadControl); err != nil {
 		return err
 	}
 	var refusal error

@@ -53,7 +53,9 @@ type Dispatcher struct {
 	// full is true for a moment after the throttle has refused offers.
 	full        atomic.Bool
 	knownLimits atomic.Pointer[knownLimits]
-	deferred    deferred
+	// remembered is what Reconcile writes again if JetStream loses it.
+	remembered atomic.Pointer[store.Document[control]]
+	deferred   deferred
 	// probes holds a channel for each waiting Probe. Run sends it the result of the next step.
 	probes chan chan<- error
 

@@ -130,10 +130,10 @@ func reportCounts(out series.Sink, typ string, n throttle.TypeStats) {
 }
 
 func (c *Collector) reportStorage(ctx context.Context, out series.Sink) error {
-	used, err := c.Store.Bytes(ctx)
+	usage, err := c.Store.Usage(ctx)
 	if err == nil {
-		out.Value(storageMetric, float64(used))
-		out.Value(storageLimitMetric, float64(c.Storage.MaxBytes))
+		out.Value(storageMetric, float64(usage.Bytes))
+		out.Value(storageLimitMetric, float64(usage.Bytes+usage.Limit-usage.Used))
 	}
 	return err
 }

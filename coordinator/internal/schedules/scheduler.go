@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -40,6 +41,8 @@ type Scheduler struct {
 	announced chan string
 	// creating stops concurrent requests from exceeding the limit on schedules.
 	creating sync.Mutex
+	// outdated says that due and seen describe a collection that has been lost.
+	outdated atomic.Bool
 
 	// Only Run uses the remaining fields. due says when to read each schedule again. seen is the last
 	// revision of the collection that follow has read.
@@ -72,6 +75,12 @@ func (sc *Scheduler) Subscribe() error {
 // Heartbeat makes the scheduler check for changes whose announcements it missed.
 func (sc *Scheduler) Heartbeat() { sc.alarm.Within(schedulePause) }
 
+// Forget makes the scheduler read all schedules again, after JetStream has lost data.
+func (sc *Scheduler) Forget() {
+	sc.outdated.Store(true)
+	sc.alarm.Within(0)
+}
+
 // announce tells all replicas that a schedule has changed. A replica that misses this finds the
 // change in the collection, at the next heartbeat of a worker.
 func (sc *Scheduler) announce(key string) {
@@ -103,7 +112,8 @@ func (sc *Scheduler) Run(ctx context.Context) {
 
 // follow reads the schedules that have changed, and notes when they are due.
 func (sc *Scheduler) follow(ctx context.Context) error {
-	if len(sc.due) > 2*schema.MaxSchedules { // most were deleted unannounced, and the collection shows no deletions
+	mostlyDeleted := len(sc.due) > 2*schema.MaxSchedules // unannounced, and the collection shows no deletions
+	if sc.outdated.Swap(false) || mostlyDeleted {
 		clear(sc.due)
 		sc.seen = 0
 	}

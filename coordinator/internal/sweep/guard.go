@@ -2,7 +2,6 @@ package sweep
 
 import (
 	"context"
-	"fmt"
 	"strings"
 	"time"
 
@@ -13,13 +12,19 @@ import (
 	"github.com/taskweir/taskweir/internal/loop"
 )
 
-// fullPause is the time between checks while storage is full.
-const fullPause = time.Second
+const (
+	// fullPause is the time between checks while storage is full.
+	fullPause = time.Second
+	// inspectionDelay is how soon an inspection of the streams follows a sweep. So a system that is in
+	// use soon learns of changed limits and settings.
+	inspectionDelay = 2 * time.Second
+)
 
 // guardStorage closes the intake while storage is full, so that accepted tasks have room to
 // finish. It opens the intake again when a tenth of the storage is free.
 func (sw *Sweeper) guardStorage(ctx context.Context) error {
-	used, err := sw.Store.Bytes(ctx)
+	sw.Store.Inspection.Within(inspectionDelay)
+	usage, err := sw.Store.Usage(ctx)
 	if err != nil {
 		return err
 	}
@@ -27,14 +32,11 @@ func (sw *Sweeper) guardStorage(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	limit := sw.Storage.MaxBytes
-	open := used <= limit/10*9 || intake.Open && used <= limit
+	open := usage.Used <= usage.Limit/10*9 || intake.Open && usage.Used <= usage.Limit
 	if !open {
 		sw.alarm.Within(fullPause)
-		if sw.refusals == nil {
-			if sw.refusals, err = sw.Endpoint.Conn.QueueSubscribe(sw.Endpoint.Namespace.Submit(), transport.QueueGroup, sw.refuseSubmission); err != nil {
-				return err
-			}
+		if err := sw.refuseSubmissions(usage.Full()); err != nil {
+			return err
 		}
 	}
 	if open != intake.Open {
@@ -45,7 +47,7 @@ func (sw *Sweeper) guardStorage(ctx context.Context) error {
 	if open {
 		sw.Log.Report(loop.Storage, nil)
 	} else {
-		sw.Log.Report(loop.Storage, sw.full())
+		sw.Log.Report(loop.Storage, usage.Full())
 	}
 	if open && sw.refusals != nil {
 		err, sw.refusals = sw.refusals.Unsubscribe(), nil
@@ -53,8 +55,17 @@ func (sw *Sweeper) guardStorage(ctx context.Context) error {
 	return err
 }
 
+// refuseSubmissions starts to answer for the closed intake, unless the sweeper does so already.
+func (sw *Sweeper) refuseSubmissions(cause *loop.Cause) (err error) {
+	if sw.refusals == nil {
+		refuse := func(msg *nats.Msg) { sw.refuseSubmission(msg, cause) }
+		sw.refusals, err = sw.Endpoint.Conn.QueueSubscribe(sw.Endpoint.Namespace.Submit(), transport.QueueGroup, refuse)
+	}
+	return err
+}
+
 // refuseSubmission answers a publish to the closed intake, with an error in JetStream's format.
-func (sw *Sweeper) refuseSubmission(msg *nats.Msg) {
+func (sw *Sweeper) refuseSubmission(msg *nats.Msg, cause *loop.Cause) {
 	if sw.Endpoint.CheckAnswerTo(msg.Reply) != nil && !strings.HasPrefix(msg.Reply, store.InboxPrefix(sw.Endpoint.Namespace)) { // a run request is submitted from the store's inbox
 		return
 	}
@@ -62,11 +73,5 @@ func (sw *Sweeper) refuseSubmission(msg *nats.Msg) {
 	if intake, err := sw.Store.IntakeState(context.Background()); err != nil || intake.Open {
 		return
 	}
-	transport.Respond(sw.Endpoint, msg.Reply, store.NoStorage(sw.full().Message), nil)
-}
-
-func (sw *Sweeper) full() *loop.Cause {
-	return &loop.Cause{Code: "storage_full", Message: fmt.Sprintf(
-		"storage is full: it is limited to %d bytes; let tasks finish, keep fewer finished ones, or raise the limit", sw.Storage.MaxBytes,
-	)}
+	transport.Respond(sw.Endpoint, msg.Reply, store.NoStorage(cause.Message), nil)
 }
