@@ -104,7 +104,7 @@ func TestAnIdlePartDoesNotOutlastTheStallThatExplainsIt(t *testing.T) {
 func TestEachStallIsLoggedOnce(t *testing.T) {
 	withHealth(t, func(h health) {
 		for range 2 { // the second must not hide behind the line that says that the first is over
-			h.fail(10*time.Minute, errFull, loop.Throttle)
+			h.fail(time.Minute, errFull, loop.Throttle)
 			h.Report(loop.Throttle, nil)
 		}
 		h.wantLines(loop.Throttle.Stalled, 2)

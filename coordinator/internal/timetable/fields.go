@@ -20,8 +20,11 @@ type cronField struct {
 var (
 	weekdays   = cronField{"day of week", 0, 7, strings.Fields("sun mon tue wed thu fri sat")}
 	cronFields = []cronField{
-		{"minute", 0, 59, nil}, {"hour", 0, 23, nil}, {"day of month", 1, 31, nil},
-		{"month", 1, 12, strings.Fields("jan feb mar apr may jun jul aug sep oct nov dec")}, weekdays,
+		{"minute", 0, 59, nil},
+		{"hour", 0, 23, nil},
+		{"day of month", 1, 31, nil},
+		{"month", 1, 12, strings.Fields("jan feb mar apr may jun jul aug sep oct nov dec")},
+		weekdays,
 	}
 
 	// cronItem matches one item of a list: its start, its end and its step.

@@ -179,7 +179,7 @@ func (r requestRig) firstRequest(t *testing.T, line string) string {
 	ctx, cancel := context.WithTimeout(t.Context(), testbed.Patience)
 	defer cancel()
 	namespace, first := "n"+nats.NewInbox()[len(nats.InboxPrefix):], make(chan string, 1)
-	sub, err := r.nc.Subscribe(namespace+".>", func(msg *nats.Msg) {
+	_, err := r.nc.Subscribe(namespace+".>", func(msg *nats.Msg) {
 		select {
 		case first <- strings.TrimPrefix(msg.Subject, namespace) + " " + madeUp.ReplaceAllString(string(msg.Data), ""):
 		default:
@@ -190,11 +190,20 @@ func (r requestRig) firstRequest(t *testing.T, line string) string {
 	if err != nil || r.nc.Flush() != nil {
 		t.Fatal("cannot subscribe:", err)
 	}
-	defer func() { _ = sub.Unsubscribe() }()
 
 	root := (&app{stderr: io.Discard, print: output.Printer{Out: io.Discard}}).root()
 	root.SetArgs(append(strings.Fields(r.files.Replace(line)), "--nats", r.url, "--namespace", namespace))
-	err = root.ExecuteContext(ctx)
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		err = root.ExecuteContext(ctx)
+	}()
+	t.Cleanup(func() { <-ended }) // not sooner, as a command may take a while to clean up
+	select {
+	case request := <-first:
+		return request
+	case <-ended:
+	}
 	if len(first) == 0 {
 		t.Fatalf("%s sent nothing: %v", line, err)
 	}
