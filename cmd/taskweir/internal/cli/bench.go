@@ -11,6 +11,7 @@ import (
 	"github.com/taskweir/taskweir/client"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/config"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/demo"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/explain"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/load"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/output"
 	"github.com/taskweir/taskweir/schema"
@@ -90,6 +91,7 @@ func (f *benchFlags) complete(ctx context.Context, args []string, stdin io.Reade
 }
 
 func (a *app) bench(ctx context.Context, f *benchFlags) (report load.Report, err error) {
+	a.server = f.server
 	nc, err := a.connect(f.server, "bench")
 	if err != nil {
 		return report, err
@@ -111,7 +113,9 @@ func (a *app) bench(ctx context.Context, f *benchFlags) (report load.Report, err
 		parts = append(parts, w.Run)
 	}
 	err = runParts(ctx, append(parts, func(ctx context.Context) (err error) {
-		report, err = f.load.Run(ctx, c)
+		var newest latestTask
+		defer a.explainWait(ctx, explain.IDs(newest.ids))()
+		report, err = f.load.Run(ctx, c, client.WithStored(newest.set))
 		return err
 	})...)
 	return report, err

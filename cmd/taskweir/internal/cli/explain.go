@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/nats-io/nats.go"
 
@@ -32,6 +33,18 @@ func (a *app) explainWait(ctx context.Context, sample explain.Sample) (stop func
 // explainTask is explainWait for one task, group or graph.
 func (a *app) explainTask(ctx context.Context, id string) (stop func()) {
 	return a.explainWait(ctx, explain.IDs(func() []string { return []string{id} }))
+}
+
+// A latestTask holds the id of the one task that stands for a wait on many.
+type latestTask struct{ id atomic.Pointer[string] }
+
+func (l *latestTask) set(id string) { l.id.Store(&id) }
+
+func (l *latestTask) ids() []string {
+	if id := l.id.Load(); id != nil {
+		return []string{*id}
+	}
+	return nil
 }
 
 // lookAside gives look a connection of its own. On the command's, a request that the user's role may not

@@ -104,7 +104,7 @@ func (f *fileFlags) check(task *submitFlags, args []string) error {
 		return errors.New("--file excludes ARGS, --each and --id")
 	}
 	if len(args) == 0 {
-		f.options.Kinds = submissionKinds
+		f.options.Fields = submissionKinds
 		return f.options.Validate()
 	}
 	task.fields.Type = args[0]

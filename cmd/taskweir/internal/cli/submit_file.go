@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"sync/atomic"
 	"time"
 
 	"github.com/taskweir/taskweir/client"
@@ -40,7 +39,7 @@ type fileSubmitter struct {
 	shared schema.Submission
 	wait   bool
 	// awaited is the id of the task whose result is to be printed next.
-	awaited atomic.Pointer[string]
+	awaited latestTask
 }
 
 // A sentLine is a record that has become a task, or has failed to.
@@ -55,7 +54,7 @@ func (s *fileSubmitter) submit(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	if s.wait {
-		defer s.run.app.explainWait(ctx, explain.IDs(s.awaitedIDs))()
+		defer s.run.app.explainWait(ctx, explain.IDs(s.awaited.ids))()
 	}
 	sent := make(chan sentLine, waitAhead)
 	var sendErr error
@@ -82,19 +81,12 @@ func (s *fileSubmitter) submit(ctx context.Context) error {
 	return err
 }
 
-func (s *fileSubmitter) awaitedIDs() []string {
-	if id := s.awaited.Load(); id != nil {
-		return []string{*id}
-	}
-	return nil
-}
-
 func (s *fileSubmitter) report(ctx context.Context, sent sentLine) error {
 	line := lineReport{Line: sent.line, ID: sent.id}
 	if sent.err != nil || !s.wait {
 		return s.run.report(line, sent.err)
 	}
-	s.awaited.Store(&sent.id)
+	s.awaited.set(sent.id)
 	status, err := s.client.Wait(ctx, sent.id)
 	if err != nil {
 		return fmt.Errorf("line %d: wait for task %q: %w", sent.line, sent.id, err)

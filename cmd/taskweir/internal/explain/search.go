@@ -35,7 +35,8 @@ type search struct {
 func (s *search) run(ctx context.Context) error {
 	for i := 0; i < min(len(s.pending), maxVisits); i++ {
 		err := s.visit(ctx, s.pending[i])
-		if err != nil && !errors.Is(err, schema.ErrNotFound) {
+		// Any other error, such as that of a task that is gone, says nothing of the rest.
+		if errors.Is(err, schema.ErrUnavailable) || ctx.Err() != nil {
 			return err
 		}
 	}

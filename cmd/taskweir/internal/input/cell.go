@@ -38,7 +38,7 @@ func classOf(text string) class {
 	switch {
 	case text == "":
 		return empty
-	case plainNumber.MatchString(text), localNumber.MatchString(text):
+	case isDigits(text) && text[0] != '0', plainNumber.MatchString(text), localNumber.MatchString(text):
 		return numeral
 	case strings.EqualFold(text, "true"), strings.EqualFold(text, "false"):
 		return boolean

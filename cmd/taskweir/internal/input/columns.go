@@ -49,26 +49,34 @@ type column struct {
 	example cell
 	// allText says that cells which look like numbers or booleans are text too.
 	allText bool
+
+	// sum is that of the summed numbers which have been read.
+	sum    float64
+	summed int
 }
 
-func newColumn(title string, d dialect, kinds map[string]Kind) column {
+func newColumn(title string, d dialect, fields map[string]Kind) column {
 	title = trim(title)
+	if fields != nil {
+		title = strings.ToLower(strings.NewReplacer(" :", ":", " ", "_", "-", "_").Replace(title))
+	}
 	for _, kind := range []Kind{String, Number, JSON} {
 		if name, ok := strings.CutSuffix(title, ":"+string(kind)); ok {
 			return column{name: trim(name), kind: kind, dialect: d}
 		}
 	}
-	return column{name: title, kind: kinds[title], dialect: d}
+	return column{name: title, kind: fields[title], dialect: d}
 }
 
 // enoughWords is how many different texts show that a column is for text, whatever follows.
 const enoughWords = 3
 
-// decide sets the column's type from its first cells, of which there is at least one.
-func (c *column) decide(cells []cell) {
+// decide sets the column's type from its first cells, of which there is at least one. It returns a notice if
+// words outvote cells that look like something else.
+func (c *column) decide(cells []cell) (notice string) {
 	c.decided = true
 	if c.kind == String || c.kind == JSON {
-		return
+		return ""
 	}
 	c.numbers = styleOf(cells, c.kind == Number, c.dialect)
 	var count [classes]int
@@ -76,16 +84,20 @@ func (c *column) decide(cells []cell) {
 	for _, cell := range cells {
 		class := c.classOf(cell.text)
 		count[class]++
-		fractions = fractions || class == numeral && strings.ContainsAny(cell.text, "-.,")
+		fractions = fractions || class == numeral && strings.ContainsAny(cell.text, "-−.,")
 		if class == words {
 			texts[cell.text] = true
 		}
 	}
 	typed := count[numeral] + count[boolean]
 	switch {
-	case count[code] > 0 && !fractions, len(texts) > typed && (typed > 0 || len(texts) >= enoughWords):
+	case count[code] > 0 && !fractions, typed == 0 && len(texts) >= enoughWords:
 		c.inferred, c.allText = textType, true
-		return
+		return ""
+	case typed > 0 && len(texts) > typed:
+		c.inferred, c.allText = textType, true
+		odd := cells[slices.IndexFunc(cells, func(cell cell) bool { return c.typeOf(cell.text) != textType })]
+		return fmt.Sprintf("column %.40q has mostly words, so %.40q in line %d is text too", c.name, odd.text, odd.line)
 	case typed == 0:
 		c.inferred = textType
 	case count[numeral] >= count[boolean]:
@@ -94,6 +106,7 @@ func (c *column) decide(cells []cell) {
 		c.inferred = booleanType
 	}
 	c.example = cells[slices.IndexFunc(cells, func(cell cell) bool { return c.typeOf(cell.text) == c.inferred })]
+	return ""
 }
 
 // classOf takes 1 200 and 1.200.000 for numbers if the user has named the decimal mark.

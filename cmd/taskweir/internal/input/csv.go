@@ -48,18 +48,21 @@ func readTable(rows *rowReader, t table, opts Options, yield func(Record) bool) 
 		case err != nil:
 			yield(last(next.line, err))
 			return
+		case head != nil && head.isTotal(next):
+			opts.notify(fmt.Sprintf("passed over line %d, which holds the totals of the rows above it", next.line))
+			continue
 		case head != nil:
 			if !yield(head.record(next)) {
 				return
 			}
 			continue
 		}
-		head, err = newHeader(next.cells, dialect{t.delimiter, opts.Decimal}, opts.Kinds)
+		head, err = newHeader(next.cells, dialect{t.delimiter, opts.Decimal}, opts.Fields)
 		if err != nil {
 			yield(refusal(next.line, err))
 			return
 		}
-		doubts := head.decide(firstRows(t.text, t.line, t.delimiter, 1+maxSampleRows))
+		doubts := head.decide(firstRows(t.text, t.line, t.delimiter, 1+maxSampleRows), opts.notify)
 		for _, doubt := range doubts {
 			if !yield(doubt) {
 				return
@@ -77,6 +80,9 @@ func (t table) check(opts Options, guessed bool) error {
 	switch value := t.valueInHeader(); {
 	case !utf8.ValidString(t.firstLine()):
 		return errNotUTF8
+	case value != "" && opts.HeaderLine == 0 && valuePattern(value) != nil:
+		return fmt.Errorf("this is not JSON, and no header of CSV either, as %.40q is a value; %s, and for CSV add a first row that names the columns",
+			value, linesHint)
 	case value != "" && opts.HeaderLine == 0:
 		return fmt.Errorf("this is not JSON, and no header of CSV either, as %.40q is a value; %s. CSV needs a first row that names the columns; "+
 			"if this is one, give --header-line %d", value, linesHint, t.line)

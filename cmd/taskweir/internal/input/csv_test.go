@@ -115,6 +115,7 @@ func TestAColumnHasOneTypeOrIsRefusedWhole(t *testing.T) {
 	}{
 		{"v", ",", "80331 01067 20095", "", `"80331" "01067" "20095"`},
 		{"v", ",", "Dune 1984 Emma", "", `"Dune" "1984" "Emma"`},
+		{"v", ",", "4 −9.5", "", "4 -9.5"},
 		{"v", ",", "$4 $9", "", `"$4" "$9"`},
 		{"v", ",", "1.125 2 3.250e+01", "", "1.125 2 3.250e+01"},
 		{"v", ",", "1.200 15.000", "", "1.200 15.000"},
@@ -150,6 +151,30 @@ func TestAColumnHasOneTypeOrIsRefusedWhole(t *testing.T) {
 			t.Errorf("%q gave %q, want %s", text, got, c.want)
 		}
 	}
+}
+
+func TestARowOfTotalsIsNoTask(t *testing.T) {
+	t.Parallel()
+	checkSheets(t, []sheet{
+		{"id;price;note\n1;0,1;x\n2;0,2;y\nTotal;0,3;", asCSV, []string{`2={"id":1,`, `3={"id":2,`}},
+		{"firm,staff\nShell,4\nTotal,9", asCSV, []string{"2=", `3={"firm":"Total","staff":9}`}},
+		{"firm,staff,land\nShell,4,UK\nTotal,4,France", asCSV, []string{"2=", `3={"firm":"Total"`}},
+	})
+}
+
+func TestWhatIsPastedAboveTheDataIsNamed(t *testing.T) {
+	t.Parallel()
+	checkSheets(t, []sheet{
+		{"```csv\nitem\nbolt\n```", asCSV, []string{"1!the text is inside a Markdown fence"}},
+		{"// pairs\n\n[a,b]\n[c,d]", Options{}, []string{"1!JSON cannot have comments"}},
+		{"```", Options{Format: TextLines}, []string{"1=\"```\""}},
+	})
+}
+
+func TestAHeaderMaySpellFieldsAsWords(t *testing.T) {
+	t.Parallel()
+	opts := Options{Fields: map[string]Kind{"id": String}}
+	checkSheets(t, []sheet{{"ID,Max Attempts,Key:string\n7,2,3", opts, []string{`2={"id":"7","max_attempts":2,"key":"3"}`}}})
 }
 
 func TestACellBeyondTheLookAheadCannotChangeItsColumn(t *testing.T) {

@@ -54,7 +54,11 @@ func ReadText(r io.Reader, encoding string) ([]byte, error) {
 			return nil, fmt.Errorf("line %d: %w", i+1, errNotUTF8)
 		}
 	}
-	return bytes.TrimRight(bytes.TrimLeft(text, bom), "\x1a"), nil
+	text = bytes.TrimRight(bytes.TrimLeft(text, bom), "\x1a")
+	if bytes.HasPrefix(bytes.TrimSpace(text), []byte(fence)) {
+		return nil, errFenced
+	}
+	return text, nil
 }
 
 func compactJSON(text []byte) (json.RawMessage, error) {

@@ -13,11 +13,11 @@ type header struct {
 	columns []column
 }
 
-func newHeader(cells []string, d dialect, kinds map[string]Kind) (*header, error) {
+func newHeader(cells []string, d dialect, fields map[string]Kind) (*header, error) {
 	h := &header{cells: cells}
 	seen := map[string]bool{}
 	for _, cell := range cells {
-		c := newColumn(cell, d, kinds)
+		c := newColumn(cell, d, fields)
 		switch {
 		case !utf8.ValidString(cell):
 			return nil, errNotUTF8
@@ -32,8 +32,8 @@ func newHeader(cells []string, d dialect, kinds map[string]Kind) (*header, error
 
 // decide sets the type of each column from the first rows. It returns a record for each column that they leave
 // in doubt, in the order of the lines.
-func (h *header) decide(rows []row) (doubts []Record) {
-	rows = slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return h.check(r.cells) != nil })
+func (h *header) decide(rows []row, notify func(string)) (doubts []Record) {
+	rows = slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return h.check(r.cells) != nil || r.isLabeledTotal() })
 	for i := range h.columns {
 		c := &h.columns[i]
 		var cells []cell
@@ -45,7 +45,9 @@ func (h *header) decide(rows []row) (doubts []Record) {
 		if len(cells) == 0 {
 			continue
 		}
-		c.decide(cells)
+		if notice := c.decide(cells); notice != "" {
+			notify(notice)
+		}
 		if line, err := c.doubt(cells); err != nil {
 			doubts = append(doubts, refusal(line, err))
 		}
@@ -92,6 +94,7 @@ func (h *header) record(r row) Record {
 		if err != nil {
 			return Record{Line: r.line, Err: err}
 		}
+		c.add(value)
 		if len(object) > 1 {
 			object = append(object, ',')
 		}

@@ -51,8 +51,9 @@ type Options struct {
 	Encoding string
 	// Delimiter is the character between the cells of CSV.
 	Delimiter string
-	// Kinds has the kinds of CSV columns for which the header gives none.
-	Kinds map[string]Kind
+	// Fields says that the columns of CSV are fields with names such as max_attempts, which a header may
+	// write as Max Attempts. It has the kinds of those for which the header gives none.
+	Fields map[string]Kind
 	// HeaderLine is the line of CSV that names the columns, from 1.
 	HeaderLine int
 	Decimal    Decimal
@@ -96,6 +97,7 @@ type Record struct {
 
 var (
 	errTooLarge = fmt.Errorf("the record has more than %d bytes", schema.MaxValueBytes)
+	errFenced   = errors.New("the text is inside a Markdown fence; remove the lines that start with ```")
 	errNotUTF8  = errors.New("the text is not UTF-8; save it as that, or name its encoding, as in --encoding windows-1252")
 )
 
@@ -111,6 +113,9 @@ func Read(r io.Reader, opts Options) iter.Seq[Record] {
 		src := newSource(text, opts.Patience)
 		named := cmp.Or(opts.Format, formatOf(opts.Name))
 		format, err := named, src.skipBlankLines()
+		if err == nil && format != TextLines && opts.HeaderLine == 0 {
+			err = src.checkStart(format)
+		}
 		if err == nil && format == "" {
 			format = src.detect(opts)
 		}

@@ -19,6 +19,7 @@ func FuzzFile(f *testing.F) {
 	for _, seed := range []string{
 		"{\"a\":1}\r\n\r\n{oops\r\"\xe9\"\n2\x1a", "\ufeff[\n1,\n{\"a\":\n[]}\n]x", "\xff\xfe1\x00\n\x002\x00", "\x00\x00\xfe\xff\x00\x00\x001",
 		"sep=;\na:number;b:json;c\n1,5;[1];TRUE\n;\"{\n}\";x", "a\tb\t\n1E+05\t007\n\"x\"y\t2", "PK\x03\x04",
+		"# Made: today\nStock list;;\n;;\na;b;c\n1.234,5;007;n/a\n−2;12;\nTotal;;", "https://a.test/?b=1,2\nDoe, Jane\n```",
 	} {
 		for format := range formats {
 			f.Add(seed, uint8(format))

@@ -18,14 +18,14 @@ const (
 
 var (
 	// Spreadsheets write 1E+05, while 1e5 and 007 are more often codes.
-	plainNumber = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]\d+)?$`)
+	plainNumber = regexp.MustCompile(`^[-−]?(0|[1-9]\d*)(\.\d+)?([eE][-+]\d+)?$`)
 	// localNumber matches 1,5 and 1,234.5 and 1.234,5.
-	localNumber = regexp.MustCompile(`^-?(\d+,\d+([eE][-+]\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$`)
+	localNumber = regexp.MustCompile(`^[-−]?(\d+,\d+([eE][-+]\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$`)
 
 	// notations match a number by its decimal mark, with or without marks between the thousands.
 	notations = map[Decimal]*regexp.Regexp{
-		Point: regexp.MustCompile(`^-?(0|[1-9]\d*|[1-9]\d{0,2}([,'’\pZ]\d{3})+)(\.\d+)?([eE][-+]?\d+)?$`),
-		Comma: regexp.MustCompile(`^-?(0|[1-9]\d*|[1-9]\d{0,2}([.'’\pZ]\d{3})+)(,\d+)?([eE][-+]?\d+)?$`),
+		Point: regexp.MustCompile(`^[-−]?(0|[1-9]\d*|[1-9]\d{0,2}([,'’\pZ]\d{3})+)(\.\d+)?([eE][-+]?\d+)?$`),
+		Comma: regexp.MustCompile(`^[-−]?(0|[1-9]\d*|[1-9]\d{0,2}([.'’\pZ]\d{3})+)(,\d+)?([eE][-+]?\d+)?$`),
 	}
 
 	errAmbiguous = errors.New("is ambiguous")
@@ -44,6 +44,8 @@ func (d Decimal) read(text string) string {
 		switch {
 		case r == mark:
 			return '.'
+		case r == '−': // the minus sign of typeset text
+			return '-'
 		case strings.ContainsRune("0123456789eE+-", r):
 			return r
 		}
@@ -91,6 +93,9 @@ func styleOf(cells []cell, declared bool, d dialect) numberStyle {
 
 // read returns the JSON for a number.
 func (s numberStyle) read(text string) (string, error) {
+	if isDigits(text) && text[0] != '0' { // the common case, which needs no patterns
+		return text, nil
+	}
 	if s.given != "" {
 		if number := s.given.read(text); number != "" {
 			return number, nil
@@ -114,3 +119,5 @@ func (s numberStyle) read(text string) (string, error) {
 	}
 	return byPoint + byComma, nil // one of them is empty
 }
+
+func isDigits(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }

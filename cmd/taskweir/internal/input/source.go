@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
+	"errors"
 	"io"
 	"strings"
 	"time"
@@ -12,6 +13,9 @@ import (
 
 // maxLineBytes is enough for any record within the size limit.
 const maxLineBytes = 1 << 20
+
+// fence starts a block of code in Markdown.
+const fence = "```"
 
 var newline = []byte("\n")
 
@@ -67,6 +71,26 @@ func (s *source) peekLine(offset int) []byte {
 		}
 		searched = len(ahead)
 	}
+}
+
+// checkStart names what is often pasted above the data, and would be taken for its first line.
+func (s *source) checkStart(format Format) error {
+	if first, _ := s.Peek(1); !bytes.ContainsAny(first, "`#/") {
+		return nil
+	}
+	line := s.peekLine(0)
+	if bytes.HasPrefix(line, []byte(fence)) {
+		return errFenced
+	}
+	offset := 0
+	for format == "" && (isComment(string(line)) || len(line) > 0 && !hasText(string(line))) {
+		offset += len(line)
+		line = s.peekLine(offset)
+	}
+	if offset > 0 && strings.IndexAny(trim(string(line)), "{[") == 0 {
+		return errors.New("JSON cannot have comments; remove those above it")
+	}
+	return nil
 }
 
 // detect tells the format from the first lines. What is not JSON has yet to prove that it is CSV.

@@ -52,7 +52,7 @@ func fromYAML(text []byte) (json.RawMessage, error) {
 	if err := dec.Decode(&document); errors.Is(err, io.EOF) {
 		return nil, errors.New("the file has only comments")
 	} else if err != nil {
-		return nil, err
+		return nil, withInvisibleCause(err, text)
 	}
 	if err := dec.Decode(&next); err == nil && next.Content[0].ShortTag() != "!!null" {
 		return nil, fmt.Errorf("line %d: a second document follows", next.Line)
@@ -62,6 +62,24 @@ func fromYAML(text []byte) (json.RawMessage, error) {
 	var w jsonWriter
 	err := w.value(document.Content[0], inFields, 0)
 	return w.out, err
+}
+
+// invisibleFaults are causes of syntax errors that an editor does not show.
+var invisibleFaults = []struct {
+	pattern *regexp.Regexp
+	hint    string
+}{
+	{regexp.MustCompile(`(?m)^ *\t`), "is indented with a tab, and YAML needs spaces"},
+	{regexp.MustCompile(`(?m)(^ *-?|:)\x{a0}`), "has a no-break space where YAML needs a plain one"},
+}
+
+func withInvisibleCause(err error, text []byte) error {
+	for _, fault := range invisibleFaults {
+		if at := fault.pattern.FindIndex(text); at != nil {
+			return fmt.Errorf("%w (line %d %s)", err, 1+bytes.Count(text[:at[0]], newline), fault.hint)
+		}
+	}
+	return err
 }
 
 type jsonWriter struct {

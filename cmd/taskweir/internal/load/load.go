@@ -32,7 +32,7 @@ type Load struct {
 
 // Run submits the tasks and waits for them all. A task that fails is counted in
 // the report, and is no error. If ctx ends, the unfinished tasks are canceled.
-func (l Load) Run(ctx context.Context, c *client.Client) (Report, error) {
+func (l Load) Run(ctx context.Context, c *client.Client, opts ...client.MapOption) (Report, error) {
 	if err := l.awaitWorker(ctx, c); err != nil {
 		return Report{}, err
 	}
@@ -48,7 +48,7 @@ func (l Load) Run(ctx context.Context, c *client.Client) (Report, error) {
 
 	var report Report
 	def := schema.Define[json.RawMessage, json.RawMessage](l.Type)
-	for outcome := range client.Map(ctx, c, def, inputs, client.WithWindow(l.Window)) {
+	for outcome := range client.Map(ctx, c, def, inputs, append(opts, client.WithWindow(l.Window))...) {
 		if outcome.Index < 0 {
 			return Report{}, outcome.Err
 		}
