@@ -38,9 +38,9 @@ func classOf(text string) class {
 	switch {
 	case text == "":
 		return empty
-	case isDigits(text) && text[0] != '0', plainNumber.MatchString(text), localNumber.MatchString(text):
+	case isWhole(text), plainNumber.MatchString(text), localNumber.MatchString(text):
 		return numeral
-	case strings.EqualFold(text, "true"), strings.EqualFold(text, "false"):
+	case isBoolean(text):
 		return boolean
 	case codePattern.MatchString(text):
 		return code
@@ -58,6 +58,10 @@ func valuePattern(text string) *regexp.Regexp {
 		}
 	}
 	return nil
+}
+
+func isBoolean(text string) bool {
+	return strings.EqualFold(text, "true") || strings.EqualFold(text, "false")
 }
 
 func hasText(cell string) bool { return trim(cell) != "" }

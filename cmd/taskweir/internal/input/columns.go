@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -119,6 +121,9 @@ func (c *column) classOf(text string) class {
 }
 
 func (c *column) typeOf(text string) cellType {
+	if first := rune(text[0]); first < utf8.RuneSelf && unicode.IsLetter(first) && !isBoolean(text) { // the common case
+		return textType
+	}
 	switch c.classOf(text) {
 	case numeral:
 		return numberType

@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strconv"
@@ -46,7 +47,7 @@ func (t table) standsOut() bool {
 // can be named by a series, as in "country,2024,2025", or by dates that stand above other values.
 func (t table) valueInHeader() string {
 	var numbers []float64
-	var firstNumber string
+	firstNumber, aboveNumber := "", false
 	for i := range t.head.cells {
 		text := t.head.text(i)
 		if pattern := valuePattern(text); pattern != nil && (len(t.rows) == 0 || pattern.MatchString(t.rows[0].text(i))) && !t.standsOut() {
@@ -54,13 +55,12 @@ func (t table) valueInHeader() string {
 		}
 		if number, err := strconv.ParseFloat(text, 64); err == nil && plainNumber.MatchString(text) {
 			numbers = append(numbers, number)
-			if firstNumber == "" {
-				firstNumber = text
-			}
+			firstNumber = cmp.Or(firstNumber, text)
+			aboveNumber = aboveNumber || len(t.rows) > 0 && classOf(t.rows[0].text(i)) == numeral
 		}
 	}
 	series := len(numbers) > 1 && slices.IsSorted(numbers) || year.MatchString(firstNumber) || firstNumber == "0"
-	if len(numbers) == len(t.head.cells) || !series && !t.standsOut() {
+	if len(numbers) == len(t.head.cells) || aboveNumber && !series && !t.standsOut() {
 		return firstNumber
 	}
 	return ""

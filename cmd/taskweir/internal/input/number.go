@@ -93,7 +93,7 @@ func styleOf(cells []cell, declared bool, d dialect) numberStyle {
 
 // read returns the JSON for a number.
 func (s numberStyle) read(text string) (string, error) {
-	if isDigits(text) && text[0] != '0' { // the common case, which needs no patterns
+	if s.given != Comma && s.fractionAfterPoint && plainNumber.MatchString(text) || isWhole(text) { // the common cases
 		return text, nil
 	}
 	if s.given != "" {
@@ -120,4 +120,7 @@ func (s numberStyle) read(text string) (string, error) {
 	return byPoint + byComma, nil // one of them is empty
 }
 
-func isDigits(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }
+// isWhole reports whether text is a whole number above zero.
+func isWhole(text string) bool {
+	return text != "" && text[0] != '0' && strings.Trim(text, "0123456789") == ""
+}
