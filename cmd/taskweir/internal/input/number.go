@@ -18,9 +18,9 @@ const (
 
 var (
 	// Spreadsheets write 1E+05, while 1e5 and 007 are more often codes.
-	plainNumber = regexp.MustCompile(`^[-−]?(0|[1-9]\d*)(\.\d+)?([eE][-+]\d+)?$`)
-	// localNumber matches 1,5 and 1,234.5 and 1.234,5.
-	localNumber = regexp.MustCompile(`^[-−]?(\d+,\d+([eE][-+]\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$`)
+	plainNumber = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]\d+)?$`)
+	// localNumber matches 1,5 and 1,234.5 and 1.234,5, and −7 with a typeset minus sign.
+	localNumber = regexp.MustCompile(`^−(0|[1-9]\d*)(\.\d+)?$|^[-−]?(\d+,\d+([eE][-+]\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$`)
 
 	// notations match a number by its decimal mark, with or without marks between the thousands.
 	notations = map[Decimal]*regexp.Regexp{
