@@ -74,6 +74,24 @@ func TestRedisByACLAndTLS(t *testing.T) {
 	}
 }
 
+func TestRedisThatAnnouncesAddressesIsVerifiedByName(t *testing.T) {
+	t.Parallel()
+	for name, start := range map[string]func(*testing.T, *testbed.Certificates) (url string){
+		"Sentinel": func(t *testing.T, certs *testbed.Certificates) string { return certs.RedisSentinel(t).URL() },
+		"Cluster":  func(t *testing.T, certs *testbed.Certificates) string { return certs.RedisCluster(t).URL() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			certs := testbed.NewCertificatesFor(t, "redis.test")
+			coordinator := user{t: t}.with("--nats", testbed.NATS(t).URL(), "--redis", start(t, certs),
+				"--redis-ca", certs.CA, "--redis-cert", certs.Cert, "--redis-key", certs.Key)
+			coordinator.cannot("coordinator", "--redis-server-name")
+			coordinator.cannot("coordinator --redis-server-name other.test", "not other.test")
+			coordinator.start("coordinator --redis-server-name redis.test")
+		})
+	}
+}
+
 // No one run reaches every line of the scripts.
 func TestTheACLHasEveryCommandOfTheScripts(t *testing.T) {
 	t.Parallel()

@@ -60,7 +60,7 @@ func (r *Redis) checkServer(ctx context.Context, reachedAs mode) error {
 	switch {
 	case err != nil:
 		return explainInfoError(err, reachedAs)
-	case reachedAs != sentinel && (info["redis_mode"] == "sentinel" || info["server_mode"] == "sentinel"): // the second is Valkey's
+	case reachedAs != sentinel && info.isSentinel():
 		return errSentinel
 	case reachedAs != cluster && info["cluster_enabled"] == "1":
 		return errClusterNode
@@ -129,6 +129,11 @@ func (r *Redis) checkCommands(ctx context.Context) (hasExists bool, err error) {
 		hasExists = false
 	}
 	return hasExists, nil
+}
+
+// isSentinel knows the field by the names that Redis and Valkey give it.
+func (info serverInfo) isSentinel() bool {
+	return info["redis_mode"] == "sentinel" || info["server_mode"] == "sentinel"
 }
 
 func (info serverInfo) checkVersion() error {

@@ -177,3 +177,10 @@ func TestTheCheckTriesEveryCommandOfTheScripts(t *testing.T) {
 		}
 	}
 }
+
+// The answers are those of Valkey 9 and Redis 6.2.
+func TestOtherSentinelsAreKnownToo(t *testing.T) {
+	t.Parallel()
+	equal(t, "Valkey's", parseInfo("redis_version:7.2.4\r\nserver_mode:sentinel\r\n").isSentinel(), true)
+	equal(t, "an old one", explainInfoError(errors.New("ERR unknown command `select`, with args beginning with: `1`"), standalone), errSentinel)
+}

@@ -61,6 +61,8 @@ NATS, Redis and limits. They set up their storage in JetStream themselves.`,
 	cmd.Flags().StringVar(&f.config.RedisUser, "redis-user", "", "log in to Redis as this ACL `user`")
 	cmd.Flags().StringVar(&f.config.RedisPassword, "redis-password", "", "the `password` for Redis")
 	redisTLS.register(cmd.Flags(), "Redis")
+	cmd.Flags().StringVar(&redisTLS.serverName, "redis-server-name", "",
+		"use TLS to Redis, and expect this host `name` in the certificate of every server, whatever its address")
 	f.register(cmd.Flags(), "") // no HTTP, so that replicas on one machine do not collide
 	return cmd
 }

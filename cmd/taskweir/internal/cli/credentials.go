@@ -74,6 +74,8 @@ func (f *natsCredentials) options(urls string) ([]nats.Option, error) {
 type tlsFlags struct {
 	prefix        string
 	ca, cert, key string
+	// serverName, if set, is what certificates must name in place of the address that is dialed.
+	serverName string
 }
 
 func (f *tlsFlags) register(flags *pflag.FlagSet, server string) {
@@ -84,12 +86,12 @@ func (f *tlsFlags) register(flags *pflag.FlagSet, server string) {
 	flags.StringVar(&f.key, name+"-key", "", "the PEM `file` with the key of "+f.prefix+"-cert")
 }
 
-// config returns nil if no file is named.
+// config returns nil if no flag is given.
 func (f *tlsFlags) config() (*tls.Config, error) {
-	if cmp.Or(f.ca, f.cert, f.key) == "" {
+	if cmp.Or(f.ca, f.cert, f.key, f.serverName) == "" {
 		return nil, nil
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: f.serverName}
 	if f.ca != "" {
 		authorities, err := readSecretFile(f.prefix+"-ca", f.ca)
 		if err != nil {
