@@ -77,7 +77,14 @@ func openThrottle(ctx context.Context, cfg Config, now func() time.Time) (thrott
 		return throttle.NewLocal(now), nil
 	}
 	access := throttle.Access{User: cfg.RedisUser, Password: cfg.RedisPassword, TLS: cfg.RedisTLS}
-	return throttle.OpenRedis(ctx, cfg.Redis, access, cfg.Namespace)
+	redis, err := throttle.OpenRedis(ctx, cfg.Redis, access, cfg.Namespace)
+	if err != nil {
+		return nil, err
+	}
+	if warning := redis.Warning(); warning != nil {
+		cfg.Logger.Warn(warning.Error())
+	}
+	return redis, nil
 }
 
 func open(ctx context.Context, nc *nats.Conn, cfg Config, now func() time.Time, openThrottle throttleOpener) (_ *Coordinator, err error) {
