@@ -34,16 +34,25 @@ func (c *Client) DeleteAll(ctx context.Context, f Filter) (int, error) {
 }
 
 func (c *Client) bulk(ctx context.Context, action schema.Action, f Filter) (changed int, err error) {
-	for request := (schema.BulkRequest{Action: action, Type: f.Type, State: f.State, Job: f.Job}); ; {
+	reply, err := c.Bulk(ctx, action, f)
+	return reply.Changed, err
+}
+
+// Bulk is [Client.CancelAll], [Client.RetryAll] or [Client.DeleteAll] with the whole
+// reply, which also says how many matching tasks were skipped, and why.
+func (c *Client) Bulk(ctx context.Context, action schema.Action, f Filter) (sum schema.BulkReply, err error) {
+	for {
+		request := schema.BulkRequest{Action: action, Type: f.Type, State: f.State, Job: f.Job, Cursor: sum.Cursor}
 		step, err := call[schema.BulkReply](ctx, c, schema.OpBulk, request)
-		if changed, request.Cursor = changed+step.Changed, step.Cursor; err != nil || step.Cursor == "" {
-			return changed, err
+		sum = sum.Add(step)
+		if err != nil || sum.Cursor == "" {
+			return sum, err
 		}
 	}
 }
 
-// Delete removes a final task, or a final group with its members, and counts the
-// tasks. The id can then be used again.
+// Delete removes a final task, group or graph with its members, nodes and child
+// tasks, and counts the tasks. The id can then be used again.
 func (c *Client) Delete(ctx context.Context, id string) (int, error) {
 	if _, err := c.Get(ctx, id); err != nil {
 		return 0, err

@@ -41,6 +41,20 @@ type BulkRequest struct {
 // A BulkReply answers a [BulkRequest], and a request to delete.
 type BulkReply struct {
 	// Changed counts the tasks that this request canceled, retried or deleted.
-	Changed int    `json:"changed"`
-	Cursor  string `json:"cursor,omitzero"`
+	Changed int `json:"changed"`
+	// Skipped counts the tasks that matched but could not be retried or deleted, such as
+	// a terminated flow. SkipReason names the first of them and says why.
+	Skipped    int    `json:"skipped,omitzero"`
+	SkipReason string `json:"skip_reason,omitzero"`
+	Cursor     string `json:"cursor,omitzero"`
+}
+
+// Add returns the sum of r and the reply to the next step, with the cursor of that step.
+func (r BulkReply) Add(next BulkReply) BulkReply {
+	next.Changed += r.Changed
+	next.Skipped += r.Skipped
+	if r.SkipReason != "" {
+		next.SkipReason = r.SkipReason
+	}
+	return next
 }

@@ -2,7 +2,7 @@ package schema
 
 import "time"
 
-// A Reason says why a task is not running.
+// A Reason says why a task is not running, or why a completed group or graph has no result.
 type Reason struct {
 	Code    ReasonCode `json:"code"`
 	Message string     `json:"message"`
@@ -25,6 +25,12 @@ const (
 	ReasonBusy         ReasonCode = "busy"         // the workers that could run it are full
 	ReasonRecovering   ReasonCode = "recovering"   // Redis is away, or is being rebuilt
 	ReasonStalled      ReasonCode = "stalled"      // a part of the coordinator keeps failing; see [Stall]
+)
+
+// The reasons for which a completed group or graph has no result.
+const (
+	ReasonResultsTooLarge ReasonCode = "results_too_large" // together they do not fit in a message
+	ReasonResultsRemoved  ReasonCode = "results_removed"   // some are no longer stored
 )
 
 // A Stall is a part of a coordinator that keeps failing, such as the intake.

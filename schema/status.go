@@ -66,7 +66,8 @@ type Status struct {
 	StartedAt  time.Time `json:"started_at,omitzero"`
 	FinishedAt time.Time `json:"finished_at,omitzero"`
 
-	// Reason says why an unfinished task is not running. Only a get request sets it.
+	// Reason says why an unfinished task is not running. Only a get request sets that.
+	// It also says why a completed group or graph has no Result.
 	Reason *Reason `json:"reason,omitzero"`
 	// Members is set for a group and a graph.
 	Members *Counts `json:"members,omitzero"`

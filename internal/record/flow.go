@@ -4,7 +4,6 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"slices"
-	"strconv"
 
 	"github.com/taskweir/taskweir/internal/codec"
 	"github.com/taskweir/taskweir/internal/protocol"
@@ -86,11 +85,6 @@ func (f *Flow) After(number int) []Value {
 	return f.History[len(f.History)-min(max(f.Count-number, 0), len(f.History)):]
 }
 
-// ChildrenID returns the id of the graph of a flow's latest child tasks.
-func (r *Record) ChildrenID(index int) string {
-	return schema.NodeID(r.TaskID(index), "children-"+strconv.Itoa(r.Tasks[index].Flow.Spawn))
-}
-
 // editFlow returns a task's flow for the caller to change.
 func (t *Task) editFlow() *Flow {
 	f := new(Flow)
@@ -141,19 +135,6 @@ func (r *Record) Resume(index int, request schema.ResumeRequest, now Time) bool 
 		r.proceed(index, 0)
 	}
 	return true
-}
-
-// AwaitsChildren reports whether a task waits for the graph with that id to end.
-func (r *Record) AwaitsChildren(index int, id string) bool {
-	return r.Holds(index) && r.Tasks[index].State == Parked && r.Tasks[index].Flow.Wait == WaitChildren && r.ChildrenID(index) == id
-}
-
-// Join gives a flow the outcomes of its child tasks.
-func (r *Record) Join(index int, outcomes []byte, now Time) {
-	f := r.Tasks[index].editFlow()
-	f.Wait, f.Children, f.Input = NoWait, Value{}, Value{Data: outcomes}
-	r.addTransition(index, schema.Transition{Kind: schema.TransitionJoin, Step: f.Step, Children: r.ChildrenID(index)}, now)
-	r.proceed(index, 0)
 }
 
 // proceed queues the step of a flow that is being edited, or parks the flow.

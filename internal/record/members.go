@@ -99,3 +99,13 @@ func (r *Record) Flows() (members Members) {
 	}
 	return members
 }
+
+// Suspended returns the set of the flows that wait for a retry after an error.
+func (r *Record) Suspended() (members Members) {
+	for i := range r.Tasks {
+		if r.Tasks[i].State == Parked && r.Tasks[i].Flow.Suspended {
+			members |= Member(i)
+		}
+	}
+	return members
+}

@@ -25,7 +25,8 @@ func (srv *Server) change(ctx context.Context, id string, act func(record.Ref) (
 	if err != nil {
 		return status, err
 	}
-	if written.Record != nil && written.Task().State != record.Waiting {
+	// A node or a flow that waits for other tasks may have gone on already.
+	if written.Record != nil && written.Task().State != record.Waiting && written.Task().State != record.Parked {
 		return srv.Lookup.Describe(ctx, written, record.Attempt{}, false)
 	}
 	status, _, err = srv.get(ctx, schema.GetRequest{ID: id})

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/dispatch"
 	"github.com/taskweir/taskweir/coordinator/internal/transport"
 	"github.com/taskweir/taskweir/internal/record"
@@ -36,8 +35,9 @@ func (srv *Server) bulk(ctx context.Context, request schema.BulkRequest) (reply 
 		if err != nil {
 			return reply, err
 		}
-		changed, err := srv.act(ctx, request.Action, found.matches, began)
-		if reply.Changed, after = reply.Changed+changed, found.To; err != nil || !found.More {
+		step, err := srv.act(ctx, request.Action, f, found.matches, began)
+		reply, after = reply.Add(step), found.To
+		if err != nil || !found.More {
 			return reply, err
 		}
 	}
@@ -76,39 +76,33 @@ func parseBulk(request schema.BulkRequest, f filter) (after uint64, began record
 	return after, began, f.validate()
 }
 
-// act applies action to the matches, and returns how many tasks it changed.
-func (srv *Server) act(ctx context.Context, action schema.Action, matches []match, began record.Time) (int, error) {
-	var tasks []record.Selection
-	for _, m := range matches {
-		switch action {
-		case schema.ActionCancel:
-			m.Members &= m.Record.Unfinished()
-		case schema.ActionRetry:
-			// Skip tasks that ended after the request began: a retried task that fails again reappears later in the scan.
-			m.Members &= m.Record.Retryable() &^ m.Record.EndedAfter(began)
-		case schema.ActionDelete:
-			m.Members &= m.Record.Deletable()
+// act applies action to the matches of f.
+func (srv *Server) act(ctx context.Context, action schema.Action, f filter, matches []match, began record.Time) (schema.BulkReply, error) {
+	// A retry skips tasks that ended after the request began: a retried task that fails again reappears later in the scan.
+	tooNew := func(r *record.Record) record.Members {
+		if action != schema.ActionRetry {
+			return 0
 		}
-		if m.Members != 0 {
-			tasks = append(tasks, m.Selection)
-		}
+		return r.EndedAfter(began)
 	}
-	switch action {
-	case schema.ActionCancel:
-		return countMoved(srv.Tasks.CancelAll(ctx, tasks))
-	case schema.ActionRetry:
-		return countMoved(srv.Tasks.RetryAll(ctx, tasks))
-	default:
-		return srv.Tasks.DeleteAll(ctx, tasks)
+	tasks := make([]record.Selection, len(matches))
+	for i, m := range matches {
+		tasks[i] = m.Record.Select(m.Members &^ tooNew(m.Record))
 	}
+	now := srv.Store.Now()
+	return srv.Tasks.Bulk(ctx, action, tasks, func(r *record.Record) record.Members { return f.certainMatches(r, now) &^ tooNew(r) })
 }
 
-func countMoved(changes []store.Change, err error) (int, error) {
-	moved := 0
-	for _, change := range changes {
-		if change.Written() {
-			moved += change.After.MovedSince(change.Before).Len()
+// certainMatches returns the tasks of r that match whatever their leases are.
+func (f filter) certainMatches(r *record.Record, now record.Time) record.Members {
+	if f.job != "" && r.Spec.Job != f.job {
+		return 0
+	}
+	members := f.candidates(r)
+	for index := range members.Indexes() {
+		if f.state != "" && (r.Tasks[index].State == record.Pending || r.State(index, now, record.Attempt{}) != f.state) {
+			members &^= record.Member(index)
 		}
 	}
-	return moved, err
+	return members
 }

@@ -59,7 +59,7 @@ func (srv *Server) get(ctx context.Context, request schema.GetRequest) (status s
 // only when the page is final, and may do so late.
 func (srv *Server) groupStatus(ctx context.Context, head *record.Record) (status schema.Status, err error) {
 	now, live := srv.Store.Now(), head.Clone()
-	states := map[schema.State]bool{}
+	states := examples{}
 	for _, names := range lookup.PageNames(head) {
 		pages, err := srv.Lookup.ReadPages(ctx, head, names)
 		if err != nil {
@@ -86,20 +86,36 @@ func (srv *Server) groupStatus(ctx context.Context, head *record.Record) (status
 	}
 	status = live.Status(0, now, record.Attempt{})
 	if status.State.Final() {
-		status.Result, err = srv.Lookup.GroupResult(ctx, live)
+		err = srv.Lookup.AddResults(ctx, live, &status)
 	} else {
-		status.State = mostActive(states)
+		srv.explain(ctx, states, &status)
 	}
 	return status, err
 }
 
+// examples holds the first task in each state.
+type examples map[schema.State]record.Ref
+
+// explain sets the state of an unfinished group or graph, and the reason of a task in that state.
+func (srv *Server) explain(ctx context.Context, states examples, status *schema.Status) {
+	status.State = mostActive(states)
+	t, found := states[status.State]
+	if !found {
+		return
+	}
+	task := schema.Status{State: status.State, RunAt: t.Task().Due.UTC()}
+	if why := srv.reasonFor(ctx, t, &task); why != nil {
+		status.Reason = reason(why.Code, "%q: %s", t.Record.TaskID(t.Index), why.Message)
+	}
+}
+
 // mostActive returns the state of a group or graph, given the states of its unfinished tasks.
-func mostActive(states map[schema.State]bool) schema.State {
+func mostActive(states examples) schema.State {
 	for _, state := range []schema.State{
 		schema.StateRunning, schema.StateQueued, schema.StateScheduled,
 		schema.StateSleeping, schema.StateWaiting, schema.StatePaused, schema.StateSuspended,
 	} {
-		if states[state] {
+		if states[state].Record != nil {
 			return state
 		}
 	}
@@ -115,12 +131,13 @@ func unfinishedOf(records []*record.Record) []record.Selection {
 }
 
 // surveyStates adds the states of the records' unfinished tasks to states.
-func (srv *Server) surveyStates(ctx context.Context, records []*record.Record, states map[schema.State]bool) {
+func (srv *Server) surveyStates(ctx context.Context, records []*record.Record, states examples) {
 	unfinished := unfinishedOf(records)
 	held, now := srv.Dispatcher.Holders(ctx, unfinished...), srv.Store.Now()
 	for _, s := range unfinished {
 		for index := range s.Members.Indexes() {
-			states[s.Record.State(index, now, held.Attempt(s.Record, index))] = true
+			state := s.Record.State(index, now, held.Attempt(s.Record, index))
+			states[state] = cmp.Or(states[state], s.Record.Ref(index))
 		}
 	}
 }
@@ -132,17 +149,16 @@ func (srv *Server) graphStatus(ctx context.Context, r *record.Record) (status sc
 		status = r.Status(0, srv.Store.Now(), record.Attempt{})
 	})
 	if err != nil || r.Kind != record.Graph || status.State.Final() {
-		result, resultErr := srv.Lookup.GraphResult(ctx, r)
-		status.Result = result
-		return status, cmp.Or(err, resultErr)
+		err = cmp.Or(err, srv.Lookup.AddResults(ctx, r, &status))
+		return status, err
 	}
 	g, err := srv.Lookup.GraphOf(ctx, r)
 	if err != nil {
 		return status, err
 	}
 	nodes, err := srv.Lookup.ReadNodes(ctx, g, g.Layout.Ready(g.NodeStates, lookup.NodeChunk))
-	states := map[schema.State]bool{}
+	states := examples{}
 	srv.surveyStates(ctx, nodes, states)
-	status.State = mostActive(states)
+	srv.explain(ctx, states, &status)
 	return status, err
 }

@@ -63,8 +63,7 @@ func (b *Batch) Tell(ctx context.Context, watchers []record.Watcher, s record.Se
 	err := b.Store.Visit(ctx, s.Record, s.Members&wanted, record.StatusPart|record.ResultPart, func(r *record.Record, index int) {
 		status := r.Status(index, b.now, attempts(r, index))
 		if r.Collects() {
-			var err error
-			if status.Result, err = b.Lookup.GraphResult(ctx, r); err != nil {
+			if err := b.Lookup.AddResults(ctx, r, &status); err != nil {
 				b.Log.Trouble("cannot send events", err)
 				return
 			}
@@ -89,7 +88,7 @@ func (b *Batch) Tell(ctx context.Context, watchers []record.Watcher, s record.Se
 func (b *Batch) answer(ctx context.Context, subject string, r *record.Record, status schema.Status) {
 	var err error
 	if r.Kind == record.Head {
-		status.Result, err = b.Lookup.GroupResult(ctx, r)
+		err = b.Lookup.AddResults(ctx, r, &status)
 	}
 	transport.Respond(b.Endpoint, subject, status, err)
 }

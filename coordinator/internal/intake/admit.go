@@ -70,26 +70,45 @@ func (in *Intake) claimIDs(ctx context.Context, chunk []admission) error {
 	for i := range chunk {
 		all = append(all, &chunk[i])
 	}
-	names, contenders := record.ByName(all, func(a **admission) record.Name { return record.NameOf((*a).ID) })
-	changes, err := in.createAndFollowUp(ctx, names, func(i int, current *record.Record) *record.Record {
-		return admitContenders(current, contenders[i])
-	})
-	for i, change := range changes {
-		for _, a := range contenders[i] {
-			a.stored = change
-		}
-	}
-	if err != nil {
+	if err := in.claim(ctx, all); err != nil {
 		return err
 	}
 	return in.finishEarlier(ctx, earliest)
 }
 
+// claim applies the submissions to the records of their ids. If a graph that is half removed still
+// has an id, it finishes the removal first.
+func (in *Intake) claim(ctx context.Context, all []*admission) error {
+	names, contenders := record.ByName(all, func(a **admission) record.Name { return record.NameOf((*a).ID) })
+	changes, err := in.createAndFollowUp(ctx, names, func(i int, current *record.Record) *record.Record {
+		if halfRemoved(current) {
+			return nil
+		}
+		return admitContenders(current, contenders[i])
+	})
+	var again []*admission
+	for i, change := range changes {
+		for _, a := range contenders[i] {
+			a.stored = change
+		}
+		if err == nil && halfRemoved(change.After) {
+			again = append(again, contenders[i]...)
+			err = in.Tasks.Vacate(ctx, change.After)
+		}
+	}
+	if err != nil || len(again) == 0 {
+		return err
+	}
+	return in.claim(ctx, again)
+}
+
+func halfRemoved(r *record.Record) bool { return r != nil && r.Kind == record.Graph && !r.Holds(0) }
+
 // admitContenders applies the submissions of one id to its record. The first submission creates
 // the record, and the others watch it. It returns nil if nothing changes.
 func admitContenders(current *record.Record, contenders []*admission) *record.Record {
 	r := current
-	if r == nil || r.Revision == contenders[0].replaces || r.Kind == record.Graph && !r.Holds(0) {
+	if r == nil || r.Revision == contenders[0].replaces {
 		r, contenders = contenders[0].newRecord(), contenders[1:]
 	}
 	for _, a := range contenders {

@@ -35,25 +35,38 @@ func (rd *Reader) ReadPages(ctx context.Context, head *record.Record, names []re
 	return slices.DeleteFunc(pages, func(page *record.Record) bool { return !head.Owns(page) }), err
 }
 
-// GroupResult returns the results of a completed group as an array, or nil if
-// they do not fit in a message or are no longer all stored.
-func (rd *Reader) GroupResult(ctx context.Context, head *record.Record) (json.RawMessage, error) {
-	if head.Tasks[0].State != record.Completed {
-		return nil, nil
+// VisitPages calls visit for the stored pages of a group, one chunk at a time.
+func (rd *Reader) VisitPages(ctx context.Context, head *record.Record, visit func([]*record.Record) error) error {
+	for _, names := range PageNames(head) {
+		pages, err := rd.ReadPages(ctx, head, names)
+		if err == nil {
+			err = visit(pages)
+		}
+		if err != nil {
+			return err
+		}
 	}
+	return nil
+}
+
+// groupResult returns the results of a completed group as an array. Its errors are those of [Reader.Results].
+func (rd *Reader) groupResult(ctx context.Context, head *record.Record) (json.RawMessage, error) {
 	array := []byte{'['}
 	for _, names := range PageNames(head) {
 		pages, err := rd.ReadPages(ctx, head, names)
-		if err != nil || len(pages) < len(names) {
+		if err != nil {
 			return nil, err
+		}
+		if len(pages) < len(names) || slices.ContainsFunc(pages, func(page *record.Record) bool { return page.All().Len() < len(page.Tasks) }) {
+			return nil, ErrResultMissing
 		}
 		for _, page := range pages {
 			size := len(array)
 			for i := range page.Tasks {
 				size += len(",") + page.Tasks[i].Result.Len()
 			}
-			if size > schema.MaxValueBytes || page.All().Len() < len(page.Tasks) {
-				return nil, nil
+			if size > schema.MaxValueBytes {
+				return nil, ErrResultsTooLarge
 			}
 			if err := rd.Store.Visit(ctx, page, page.All(), record.ResultPart, func(r *record.Record, index int) {
 				if len(array) > 1 {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -36,7 +37,10 @@ func (rd *Reader) VisitInputs(ctx context.Context, r *record.Record, visit func(
 			path = strings.TrimSuffix(path, "\n")
 			keys[i], names[i] = record.NodeName(graph, path), path[strings.LastIndexByte(path, '#')+1:]
 		}
-		ended := func(_ int, node *record.Record, _ bool) bool { return node != nil && node.Final() }
+		// Only a completed node cannot change. Another replica may have retried any other.
+		ended := func(_ int, node *record.Record, cached bool) bool {
+			return node != nil && node.Final() && (!cached || node.Tasks[0].State == record.Completed)
+		}
 		nodes, err := rd.Store.ReadCached(ctx, keys, ended)
 		if err != nil {
 			return err
@@ -103,17 +107,30 @@ func AppendMember(object []byte, name string, value []byte) []byte {
 	return append(append(append(object, quoted...), ':'), value...)
 }
 
-// GraphResult returns the result of a graph, or nil if it has not completed or its
-// nodes' results do not fit in a message.
-func (rd *Reader) GraphResult(ctx context.Context, graph *record.Record) (json.RawMessage, error) {
-	if graph.Tasks[0].State != record.Completed {
-		return nil, nil
+// AddResults sets the result in the status of a completed group or graph. If it cannot, it sets the reason.
+func (rd *Reader) AddResults(ctx context.Context, r *record.Record, status *schema.Status) (err error) {
+	if r.Tasks[0].State != record.Completed {
+		return nil
 	}
-	result, err := rd.Results(ctx, graph, schema.MaxValueBytes)
-	if errors.Is(err, ErrResultsTooLarge) || errors.Is(err, ErrResultMissing) {
-		return nil, nil
+	var part, example string
+	if r.Kind == record.Head {
+		part, example = "member", schema.MemberID(r.ID, 0)
+		status.Result, err = rd.groupResult(ctx, r)
+	} else {
+		part, example = "node", schema.NodeID(r.ID, "NAME")
+		status.Result, err = rd.Results(ctx, r, schema.MaxValueBytes)
 	}
-	return result, err
+	switch {
+	case errors.Is(err, ErrResultsTooLarge):
+		message := fmt.Sprintf("its results do not fit in one message: get them by %s, as in %q", part, example)
+		status.Reason = &schema.Reason{Code: schema.ReasonResultsTooLarge, Message: message}
+	case errors.Is(err, ErrResultMissing):
+		message := fmt.Sprintf("some of its results were deleted, or removed by retention: get the others by %s, as in %q", part, example)
+		status.Reason = &schema.Reason{Code: schema.ReasonResultsRemoved, Message: message}
+	default:
+		return err
+	}
+	return nil
 }
 
 // LoadArray returns the values as a JSON array.

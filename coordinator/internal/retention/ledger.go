@@ -83,6 +83,7 @@ type Run struct {
 
 // RunOf returns the run of one record. A record with a failed task counts only
 // its failures. A graph's record counts its nodes, because they are removed with it.
+// A failed group keeps its pages without failures too, so each of those counts as one.
 func RunOf(r *record.Record, at record.Time) Run {
 	run := Run{From: r.Revision - 1, To: r.Revision, At: at}
 	switch {
@@ -91,12 +92,23 @@ func RunOf(r *record.Record, at record.Time) Run {
 		if run.Failed = r.Members().Failed; run.Failed == 0 {
 			run.Completed = max(r.Size, 1)
 		}
+	case r.Kind == record.Head && r.Count(record.Failed) > 0:
+		run.Failed = max(pagesWithoutFailures(r), 1)
 	default:
 		if run.Failed = r.Count(record.Failed); run.Failed == 0 {
 			run.Completed = len(r.Tasks) - r.Count(record.Vacant)
 		}
 	}
 	return run
+}
+
+func pagesWithoutFailures(head *record.Record) (n int) {
+	for _, tally := range head.Tallies {
+		if tally.Failed == 0 {
+			n++
+		}
+	}
+	return n
 }
 
 // Join adds next to r if it starts where r ends, and reports whether it does.

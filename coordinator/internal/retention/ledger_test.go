@@ -127,3 +127,12 @@ func TestRetriedFailuresStopCounting(t *testing.T) {
 		t.Errorf("kept %v, want the last three", got)
 	}
 }
+
+func TestEachPageOfAFailedGroupCountsAsAFailure(t *testing.T) {
+	t.Parallel()
+	head := &record.Record{Kind: record.Head, Tasks: []record.Task{{State: record.Failed}}, Tallies: make([]record.Tally, 10)}
+	head.Tallies[3].Failed = 1 // this page counts for itself
+	if run := RunOf(head, 0); run.Failed != 9 || run.Completed != 0 {
+		t.Errorf("the head counts as %+v, want 9 failures", run)
+	}
+}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/retention"
-	"github.com/taskweir/taskweir/internal/record"
 )
 
 const (
@@ -74,13 +73,5 @@ func (sw *Sweeper) evict(ctx context.Context, class retention.Class, swept uint6
 	// alone is true if the stream holds no other record before the last expired one.
 	n := len(expired)
 	alone := n > 0 && first > segment.From && segment.Records[n-1].Record == expired[n-1]
-	var others []*record.Record
-	for _, r := range expired {
-		if r.Kind != record.Graph {
-			others = append(others, r)
-		} else if _, err := sw.Tasks.EvictGraph(ctx, r); err != nil {
-			return false, err
-		}
-	}
-	return done, sw.Store.Evict(ctx, others, alone)
+	return done, sw.Tasks.Expire(ctx, expired, alone)
 }

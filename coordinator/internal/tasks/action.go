@@ -26,11 +26,7 @@ func (wr *Writer) actOn(ctx context.Context, t record.Ref, inOrder lookup.Direct
 
 func (wr *Writer) actOnMembers(ctx context.Context, owner *record.Record, inOrder lookup.Direction, act action) error {
 	visit := func(records []*record.Record) error {
-		members := make([]record.Selection, len(records))
-		for i, r := range records {
-			members[i] = r.Select(r.All())
-		}
-		_, err := act(ctx, members)
+		_, err := act(ctx, wholly(records))
 		return err
 	}
 	if owner.Collects() {
@@ -41,16 +37,26 @@ func (wr *Writer) actOnMembers(ctx context.Context, owner *record.Record, inOrde
 			return wr.repeatUpdates(ctx, nodes)
 		})
 	}
-	for _, names := range lookup.PageNames(owner) {
-		pages, err := wr.Lookup.ReadPages(ctx, owner, names)
-		if err == nil {
-			err = visit(pages)
-		}
-		if err != nil {
-			return err
+	return wr.Lookup.VisitPages(ctx, owner, visit)
+}
+
+// wholly selects all the tasks of the records.
+func wholly(records []*record.Record) []record.Selection {
+	tasks := make([]record.Selection, len(records))
+	for i, r := range records {
+		tasks[i] = r.Select(r.All())
+	}
+	return tasks
+}
+
+// narrow returns the tasks that are both selected and returned by pick.
+func narrow(tasks []record.Selection, pick func(*record.Record) record.Members) (picked []record.Selection) {
+	for _, s := range tasks {
+		if members := s.Members & pick(s.Record); members != 0 {
+			picked = append(picked, s.Record.Select(members))
 		}
 	}
-	return nil
+	return picked
 }
 
 // changeSelected edits the tasks that are both selected and returned by pick. edit gets a clone of

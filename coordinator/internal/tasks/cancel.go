@@ -35,7 +35,10 @@ func (wr *Writer) CancelAll(ctx context.Context, tasks []record.Selection) ([]st
 		}
 	}
 	wr.stopHandlers(ctx, canceled)
-	return changes, err
+	if err != nil {
+		return changes, err
+	}
+	return changes, wr.cancelRetriedChildren(ctx, canceled)
 }
 
 // stopHandlers sends stop requests to the workers that hold the tasks. It reads the leases after

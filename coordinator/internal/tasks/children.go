@@ -1,20 +1,15 @@
 package tasks
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/lookup"
-	"github.com/taskweir/taskweir/coordinator/internal/transport"
-	"github.com/taskweir/taskweir/internal/codec"
-	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/schema"
 )
-
-// maxOutcomesBytes bounds the children's results and errors that a step is given.
-const maxOutcomesBytes = 512 << 10
 
 // followUpFlows creates the tracker tasks and the child tasks that flows need. The child tasks of
 // a step are a graph whose parent is the flow.
@@ -35,7 +30,11 @@ func (wr *Writer) followUpFlows(ctx context.Context, flows []record.Ref) error {
 
 // followUpChildren creates the children that a flow waits for. If the flow was canceled, it cancels them.
 func (wr *Writer) followUpChildren(ctx context.Context, flow record.Ref) error {
-	graph, err := wr.spawn(ctx, flow)
+	find := wr.spawn
+	if flow.Task().Flow.Children.Len() == 0 {
+		find = wr.rejoin
+	}
+	graph, err := find(ctx, flow)
 	if graph == nil || err != nil {
 		return err
 	}
@@ -50,18 +49,17 @@ func (wr *Writer) followUpChildren(ctx context.Context, flow record.Ref) error {
 	return wr.actOnMembers(ctx, graph, lookup.NeedsLast, wr.CancelAll)
 }
 
-// retryChildren retries the children that did not complete, for each flow that was canceled while
-// it waited for them. Call it before the flows are retried. Otherwise a flow would continue at
-// once, with the canceled outcomes.
-func (wr *Writer) retryChildren(ctx context.Context, tasks []record.Selection) error {
+// visitChildren calls visit with the stored graph of each selected flow that waits for its
+// children, or whose step takes their outcomes.
+func (wr *Writer) visitChildren(ctx context.Context, tasks []record.Selection, visit func(flow record.Ref, graph *record.Record) error) error {
 	for _, s := range tasks {
-		for index := range (s.Members & s.Record.Flows() & s.Record.In(record.Canceled) & s.Record.Retryable()).Indexes() {
-			if s.Record.Tasks[index].Flow.Wait != record.WaitChildren {
+		for index := range (s.Members & s.Record.Flows()).Indexes() {
+			if f := s.Record.Tasks[index].Flow; f.Wait != record.WaitChildren && !f.Joined() {
 				continue
 			}
-			graphs, err := wr.Store.Read(ctx, []record.Name{record.NameOf(s.Record.ChildrenID(index))})
+			graphs, err := wr.Store.ReadLinearizable(ctx, []record.Name{record.NameOf(s.Record.ChildrenID(index))})
 			if err == nil && graphs[0].IsGraph(s.Record.Origin) {
-				err = wr.actOnMembers(ctx, graphs[0], lookup.NeedsFirst, wr.RetryAll)
+				err = visit(s.Record.Ref(index), graphs[0])
 			}
 			if err != nil {
 				return err
@@ -69,6 +67,49 @@ func (wr *Writer) retryChildren(ctx context.Context, tasks []record.Selection) e
 		}
 	}
 	return nil
+}
+
+// flowOf reads the record that had the flow whose children graph is. It returns nil if there is none.
+func (wr *Writer) flowOf(ctx context.Context, graph *record.Record) (*record.Record, error) {
+	if graph.Parent == "" {
+		return nil, nil
+	}
+	flows, err := wr.Store.Read(ctx, []record.Name{graph.Parent})
+	if err != nil {
+		return nil, err
+	}
+	return flows[0], nil
+}
+
+// cancelRetriedChildren cancels the children that were retried after the canceled flows had taken their outcomes.
+func (wr *Writer) cancelRetriedChildren(ctx context.Context, canceled []record.Selection) error {
+	return wr.visitChildren(ctx, canceled, func(flow record.Ref, graph *record.Record) error {
+		if graph.Final() || !flow.Task().Flow.Joined() {
+			return nil
+		}
+		return wr.actOnMembers(ctx, graph, lookup.NeedsLast, wr.CancelAll)
+	})
+}
+
+// retryChildren comes before flows are retried. If a flow was canceled while it waited, it retries
+// the children that did not complete. Otherwise the flow would continue at once, with the canceled
+// outcomes. It returns the flows whose outcomes are out of date, because a child was retried since.
+func (wr *Writer) retryChildren(ctx context.Context, tasks []record.Selection) (outdated map[record.Name]record.Members, err error) {
+	outdated = map[record.Name]record.Members{}
+	return outdated, wr.visitChildren(ctx, tasks, func(flow record.Ref, graph *record.Record) error {
+		if !flow.Task().Flow.Joined() {
+			return wr.actOnMembers(ctx, graph, lookup.NeedsFirst, wr.RetryAll)
+		}
+		taken, err := wr.Store.Load(ctx, flow.Task().Flow.Input)
+		if err != nil {
+			return err
+		}
+		outcomes, err := wr.outcomesOf(ctx, graph)
+		if !bytes.Equal(outcomes, taken[0]) {
+			outdated[flow.Record.Name()] |= record.Member(flow.Index)
+		}
+		return err
+	})
 }
 
 // spawn returns the graph of a flow's children, with all its nodes stored. It returns nil if the
@@ -85,68 +126,41 @@ func (wr *Writer) spawn(ctx context.Context, flow record.Ref) (*record.Record, e
 	}
 	sub.ID = flow.Record.ChildrenID(flow.Index)
 	draft := record.NewGraphDraft(sub, wr.arrivalFrom(flow.Record))
-	changes, err := wr.UpdateAndFollowUp(ctx, store.Create, []record.Name{record.NameOf(sub.ID)}, func(_ int, current *record.Record) *record.Record {
-		if !current.Predates(flow.Record.Origin) || task.State != record.Parked {
+	stored, err := wr.createChildren(ctx, flow, draft)
+	if err == nil && task.State == record.Parked && isLeftOver(stored, flow.Record.Origin) {
+		if err := wr.Vacate(ctx, stored); err != nil {
+			return nil, err
+		}
+		stored, err = wr.createChildren(ctx, flow, draft)
+		if err == nil && isLeftOver(stored, flow.Record.Origin) {
+			err = fmt.Errorf("an earlier graph still has the id %q", sub.ID)
+		}
+	}
+	if err != nil || !stored.IsGraph(flow.Record.Origin) {
+		return nil, err
+	}
+	return stored, wr.AdmitNodes(ctx, stored, draft, nil)
+}
+
+// createChildren stores the graph of a waiting flow's children, unless a graph has its id. It
+// returns what is stored under that id.
+func (wr *Writer) createChildren(ctx context.Context, flow record.Ref, draft *record.GraphDraft) (*record.Record, error) {
+	names := []record.Name{record.NameOf(flow.Record.ChildrenID(flow.Index))}
+	changes, err := wr.UpdateAndFollowUp(ctx, store.Create, names, func(_ int, current *record.Record) *record.Record {
+		if !current.Predates(flow.Record.Origin) || isLeftOver(current, flow.Record.Origin) || flow.Task().State != record.Parked {
 			return nil
 		}
 		graph := draft.Graph()
 		graph.Parent, graph.Number = flow.Record.Name(), flow.Index
 		return graph
 	})
-	if err != nil || !changes[0].After.IsGraph(flow.Record.Origin) {
-		return nil, err
-	}
-	return changes[0].After, wr.AdmitNodes(ctx, changes[0].After, draft, nil)
-}
-
-// joinParent gives the outcomes of a final graph to the flow that waits for it.
-func (wr *Writer) joinParent(ctx context.Context, graph *record.Record) error {
-	outcomes := []byte{'{'}
-	err := wr.Lookup.VisitInputs(ctx, graph, func(names []string, nodes []*record.Record) error {
-		for i, node := range nodes {
-			text, err := wr.outcomeOf(ctx, node, maxOutcomesBytes-len(outcomes))
-			if err != nil {
-				return err
-			}
-			outcomes = lookup.AppendMember(outcomes, names[i], text)
-		}
-		return nil
-	})
-	if errors.Is(err, lookup.ErrResultMissing) { // it has been retried or removed since
-		return nil
-	} else if err != nil {
-		return err
-	}
-	outcomes = append(outcomes, '}')
-	_, err = wr.UpdateAndFollowUp(ctx, store.Advance, []record.Name{graph.Parent}, func(_ int, flow *record.Record) *record.Record {
-		if !flow.AwaitsChildren(graph.Number, graph.ID) || flow.Origin != graph.Origin {
-			return nil
-		}
-		flow = flow.Clone()
-		flow.Join(graph.Number, outcomes, wr.Store.Now())
-		return flow
-	})
-	return err
-}
-
-// outcomeOf encodes a node's outcome as a [protocol.Child]. If it is larger than room, a short error replaces it.
-func (wr *Writer) outcomeOf(ctx context.Context, node *record.Record, room int) (text []byte, err error) {
-	if node == nil {
-		return nil, lookup.ErrResultMissing
-	}
-	status, err := wr.Lookup.Describe(ctx, node.Ref(0), record.Attempt{}, false)
-	if err == nil && node.Collects() {
-		status.Result, err = wr.Lookup.GraphResult(ctx, node)
-	}
 	if err != nil {
 		return nil, err
 	}
-	child := protocol.Child{Result: status.Result}
-	if cause := status.Err(); cause != nil {
-		child.Error = transport.Coded(cause)
-	}
-	if text, err = codec.Marshal(child); err != nil || len(text) <= room && (child.Result != nil || child.Error != nil) {
-		return text, err
-	}
-	return codec.Marshal(protocol.Child{Error: schema.Errorf(schema.CodeTooLarge, "the child's outcome (%s) does not fit beside the others", status.State)})
+	return changes[0].After, nil
+}
+
+// isLeftOver reports whether r is a graph of a flow before origin, or one that is half removed.
+func isLeftOver(r *record.Record, origin record.Origin) bool {
+	return r != nil && r.Kind == record.Graph && (r.Predates(origin) || !r.Holds(0))
 }

@@ -2,6 +2,7 @@ package tasks
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -12,49 +13,87 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// Delete removes a final task, or a final group or graph with its members, without waiting for
+const (
+	notEnded         = "%q has not ended; cancel it first"
+	childrenNotEnded = "the child tasks %q have not ended; cancel them first"
+	onlyWhole        = "%q is a node, which goes only with its graph"
+)
+
+// Delete removes a final task, group or graph with all that it owns, without waiting for
 // retention. The id is then free again.
-func (wr *Writer) Delete(ctx context.Context, request schema.TaskRequest) (reply schema.BulkReply, err error) {
-	found, err := wr.Lookup.Find(ctx, request.ID)
-	switch {
-	case err != nil:
-		return reply, err
-	case !found.Task().State.Final():
-		return reply, transport.Invalidf("%q has not ended; cancel it first", request.ID)
-	case found.Record.Deletable() == 0:
-		return reply, transport.Invalidf("%q is a node, which goes only with its graph", request.ID)
-	case found.Record.HasTasks():
-		reply.Changed, err = wr.DeleteAll(ctx, []record.Selection{found.Selection()})
-		return reply, err
+func (wr *Writer) Delete(ctx context.Context, task schema.TaskRequest) (schema.BulkReply, error) {
+	found, err := wr.Lookup.Find(ctx, task.ID)
+	if err != nil {
+		return schema.BulkReply{}, err
 	}
-	if err := wr.Store.CatchUp(ctx); err != nil { // for the same reason as in DeleteAll
-		return reply, err
+	if !found.Task().State.Final() {
+		return schema.BulkReply{}, transport.Invalidf(notEnded, task.ID)
 	}
-	if found.Record.Kind == record.Graph {
-		evicted, err := wr.EvictGraph(ctx, found.Record)
-		if err == nil && !evicted {
-			err = fmt.Errorf("%q has just changed", request.ID)
-		}
-		return schema.BulkReply{Changed: found.Record.Size}, err
+	rq := request{Writer: wr, strict: found.Record.Kind != record.Graph} // a graph is hidden before its nodes are read
+	if err = rq.awaitIntake(ctx); err == nil {
+		err = rq.deleteOne(ctx, found)
 	}
-	if err := wr.actOnMembers(ctx, found.Record, lookup.NeedsLast, func(ctx context.Context, members []record.Selection) ([]store.Change, error) {
-		deleted, _, err := wr.stub(ctx, members)
-		reply.Changed += deleted
-		return nil, err
-	}); err != nil {
-		return reply, err
-	}
-	gone, err := wr.deleteIfEmpty(ctx, request.ID)
-	if err == nil && !gone {
-		err = transport.Invalidf("a member of %q is being retried; the others are deleted", request.ID)
-	}
-	return reply, err
+	return rq.reply, err
 }
 
-// DeleteAll removes the given tasks that can be deleted, and returns their number. A task that
-// shares its record leaves a stub, so that its group still counts it. The stubs are removed with
-// the last task.
-func (wr *Writer) DeleteAll(ctx context.Context, tasks []record.Selection) (deleted int, err error) {
+// awaitIntake comes before a delete: an unacked message, even a duplicate, could create the tasks again.
+func (rq *request) awaitIntake(ctx context.Context) error { return rq.Store.CatchUp(ctx) }
+
+func (rq *request) deleteOne(ctx context.Context, t record.Ref) error {
+	switch r := t.Record; r.Kind {
+	case record.Head:
+		return rq.deleteGroup(ctx, r)
+	case record.Graph:
+		return rq.deleteGraph(ctx, r)
+	case record.Node, record.InnerGraph:
+		graphs, err := rq.Store.ReadLinearizable(ctx, []record.Name{r.Parent})
+		if err != nil {
+			return err
+		}
+		if graphs[0].IsGraph(r.Origin) {
+			return transport.Invalidf(onlyWhole, r.ID)
+		}
+		return rq.evict(ctx, []*record.Record{r}, false)
+	default:
+		return rq.deleteTasks(ctx, []record.Selection{t.Selection()})
+	}
+}
+
+func (rq *request) deleteGroup(ctx context.Context, head *record.Record) error {
+	err := rq.actOnMembers(ctx, head, lookup.NeedsLast, func(ctx context.Context, members []record.Selection) ([]store.Change, error) {
+		_, err := rq.stub(ctx, members)
+		return nil, err
+	})
+	if err != nil {
+		return err
+	}
+	gone, err := rq.deleteIfEmpty(ctx, head.ID)
+	if err == nil && !gone {
+		err = transport.Invalidf("a member of %q is being retried; the others are deleted", head.ID)
+	}
+	return err
+}
+
+func (rq *request) deleteGraph(ctx context.Context, graph *record.Record) error {
+	flow, err := rq.flowOf(ctx, graph)
+	if err != nil {
+		return err
+	}
+	if flow.ParentOf(graph) && flow.AwaitsChildren(graph.Number, graph.ID) {
+		return transport.Invalidf("the flow %q has not taken the outcomes of %q yet", flow.TaskID(graph.Number), graph.ID)
+	}
+	if err := rq.evictGraphs(ctx, []*record.Record{graph}); err != nil {
+		return err
+	}
+	if rq.reply.Changed == 0 && graph.Size > 0 {
+		return fmt.Errorf("%q has just changed", graph.ID)
+	}
+	return nil
+}
+
+// deleteTasks removes final tasks that are not nodes. A task that shares its record leaves a stub,
+// so that its group still counts it. The stubs are removed with the last task.
+func (rq *request) deleteTasks(ctx context.Context, tasks []record.Selection) error {
 	var shared []record.Selection
 	var alone []*record.Record
 	for _, s := range tasks {
@@ -64,15 +103,10 @@ func (wr *Writer) DeleteAll(ctx context.Context, tasks []record.Selection) (dele
 			alone = append(alone, s.Record)
 		}
 	}
-	// Wait for the intake: an unacked message, even a duplicate, could create the tasks again.
-	if err := wr.Store.CatchUp(ctx); err != nil {
-		return 0, err
-	}
-	deleted, emptied, err := wr.stub(ctx, shared)
+	emptied, err := rq.stub(ctx, shared)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	deleted += len(alone)
 	groups := map[string]bool{}
 	for _, r := range emptied {
 		if r.Kind == record.Pack {
@@ -82,26 +116,34 @@ func (wr *Writer) DeleteAll(ctx context.Context, tasks []record.Selection) (dele
 		}
 	}
 	for id := range groups {
-		if _, err := wr.deleteIfEmpty(ctx, id); err != nil {
-			return deleted, err
+		if _, err := rq.deleteIfEmpty(ctx, id); err != nil {
+			return err
 		}
 	}
-	return deleted, wr.Store.Evict(ctx, alone, false)
+	return rq.evict(ctx, alone, false)
 }
 
 // stub replaces final tasks with stubs, and returns the records that have no tasks left.
-func (wr *Writer) stub(ctx context.Context, tasks []record.Selection) (deleted int, emptied []*record.Record, err error) {
-	changes, err := wr.changeSelected(ctx, store.Advance, tasks, (*record.Record).Deletable, (*record.Record).Delete)
+func (rq *request) stub(ctx context.Context, tasks []record.Selection) (emptied []*record.Record, err error) {
+	tasks = narrow(tasks, (*record.Record).Deletable)
+	if err := rq.evictChildren(ctx, tasks); err != nil { // a stub does not lead to them
+		return nil, err
+	}
+	changes, err := rq.changeSelected(ctx, store.Advance, tasks, (*record.Record).Deletable, (*record.Record).Delete)
 	for _, change := range changes {
 		if !change.Written() {
 			continue
 		}
-		if deleted += (change.Before.All() &^ change.After.All()).Len(); change.After.All() == 0 {
+		rq.reply.Changed += (change.Before.All() &^ change.After.All()).Len()
+		if change.After.All() == 0 {
 			emptied = append(emptied, change.After)
 		}
 	}
-	return deleted, emptied, err
+	return emptied, err
 }
+
+// errFound ends a visit early.
+var errFound = errors.New("found")
 
 // deleteIfEmpty removes a group whose members have all been deleted, to free its id.
 func (wr *Writer) deleteIfEmpty(ctx context.Context, id string) (gone bool, err error) {
@@ -110,33 +152,17 @@ func (wr *Writer) deleteIfEmpty(ctx context.Context, id string) (gone bool, err 
 		return err == nil && heads[0] == nil, err
 	}
 	var stubs []*record.Record
-	for _, names := range lookup.PageNames(heads[0]) {
-		pages, err := wr.Lookup.ReadPages(ctx, heads[0], names)
-		if err != nil || slices.ContainsFunc(pages, func(page *record.Record) bool { return page.All() != 0 }) {
-			return false, err
+	err = wr.Lookup.VisitPages(ctx, heads[0], func(pages []*record.Record) error {
+		if slices.ContainsFunc(pages, func(page *record.Record) bool { return page.All() != 0 }) {
+			return errFound
 		}
 		stubs = append(stubs, pages...)
+		return nil
+	})
+	if errors.Is(err, errFound) {
+		return false, nil
+	} else if err != nil {
+		return false, err
 	}
 	return true, wr.Store.Evict(ctx, append(stubs, heads[0]), false)
-}
-
-// EvictGraph removes the given version of a final graph, with its nodes. It first hides the graph
-// with a write. So after a crash, retention still finds the graph of every remaining node, and a
-// retry finds all nodes or none.
-func (wr *Writer) EvictGraph(ctx context.Context, graph *record.Record) (evicted bool, err error) {
-	changes, err := wr.Update(ctx, store.Advance, []record.Name{graph.Name()}, func(_ int, current *record.Record) *record.Record {
-		if current == nil || current.Revision != graph.Revision {
-			return nil
-		}
-		hidden := current.Clone()
-		hidden.Delete(record.Member(0))
-		return hidden
-	})
-	if err != nil || !changes[0].Written() {
-		return false, err
-	}
-	if err := wr.Lookup.VisitNodes(ctx, graph, lookup.NeedsLast, func(nodes []*record.Record) error { return wr.Store.Evict(ctx, nodes, false) }); err != nil {
-		return false, err
-	}
-	return true, wr.Store.Evict(ctx, []*record.Record{changes[0].After}, false)
 }

@@ -65,16 +65,10 @@ const trackerAttempts = 10_000
 // makeTrackerTasks creates a tracker task for each flow that needs one.
 func (wr *Writer) makeTrackerTasks(ctx context.Context, flows []record.Ref) error {
 	var trackers []*record.Record
-	var names []record.Name
 	bytes := 0
 	flush := func() error {
-		_, err := wr.UpdateAndFollowUp(ctx, store.Create, names, func(i int, current *record.Record) *record.Record {
-			if !current.Predates(trackers[i].Origin) {
-				return nil
-			}
-			return trackers[i].Clone()
-		})
-		trackers, names, bytes = nil, nil, 0
+		err := wr.createTrackers(ctx, trackers)
+		trackers, bytes = nil, 0
 		return err
 	}
 	for _, t := range flows {
@@ -91,7 +85,7 @@ func (wr *Writer) makeTrackerTasks(ctx context.Context, flows []record.Ref) erro
 			Type: task.Flow.Tracker, Args: args, Priority: &t.Record.Spec.Priority, MaxAttempts: trackerAttempts,
 			Traceparent: t.Record.Spec.Traceparent,
 		}, wr.arrivalFrom(t.Record))
-		trackers, names, bytes = append(trackers, tracker), append(names, tracker.Name()), bytes+len(args)
+		trackers, bytes = append(trackers, tracker), bytes+len(args)
 		if bytes > schema.MaxValueBytes {
 			if err := flush(); err != nil {
 				return err
@@ -99,6 +93,32 @@ func (wr *Writer) makeTrackerTasks(ctx context.Context, flows []record.Ref) erro
 		}
 	}
 	return flush()
+}
+
+// createTrackers stores the tracker tasks that are not stored yet. An id may still belong to the
+// unfinished tracker task of a deleted flow. That one stays, and the new one gets a longer id.
+func (wr *Writer) createTrackers(ctx context.Context, trackers []*record.Record) error {
+	names := make([]record.Name, len(trackers))
+	for i, tracker := range trackers {
+		names[i] = tracker.Name()
+	}
+	changes, err := wr.UpdateAndFollowUp(ctx, store.Create, names, func(i int, current *record.Record) *record.Record {
+		if !current.Predates(trackers[i].Origin) || current != nil && !current.Final() {
+			return nil
+		}
+		return trackers[i].Clone()
+	})
+	var renamed []*record.Record
+	for i, change := range changes {
+		if tracker := trackers[i]; change.After.Predates(tracker.Origin) {
+			tracker.ID += "-" + strconv.FormatUint(tracker.Origin.Message, 10)
+			renamed = append(renamed, tracker)
+		}
+	}
+	if len(renamed) == 0 {
+		return err
+	}
+	return wr.createTrackers(ctx, renamed)
 }
 
 // arrivalFrom returns the arrival for a task that a flow creates. The task gets the flow's place in the order.

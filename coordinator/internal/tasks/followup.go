@@ -49,6 +49,7 @@ func (f *FollowUp) add(ctx context.Context, change store.Change) {
 	r := change.After
 	moved := r.Select(r.MovedSince(change.Before))
 	f.wr.Meter.CountEnds(moved)
+	f.wr.logFailures(ctx, moved)
 	f.statuses.Announce(ctx, moved, lease.NotRunning)
 	dispatch.AddOffers(&f.Step, moved, false)
 	if moved.Members&^r.Unfinished() == 0 {

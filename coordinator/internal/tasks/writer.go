@@ -36,6 +36,8 @@ type Writer struct {
 	Meter      *metrics.Meter
 	Log        *loop.Logger
 	Sweep      Sweep
+
+	failures failureLog
 }
 
 // Update edits records. Even if the call fails, the sweep will check what it wrote.

@@ -9,6 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/taskweir/taskweir/client"
+	"github.com/taskweir/taskweir/cmd/taskweir/internal/output"
+	"github.com/taskweir/taskweir/schema"
 )
 
 // An action is done to the task ID, or to all that pass a filter.
@@ -16,7 +18,7 @@ type action struct {
 	// done is the word that is printed with the count of tasks, such as "deleted".
 	done string
 	one  func(ctx context.Context, c *client.Client, id string) error
-	all  func(*client.Client, context.Context, client.Filter) (int, error)
+	all  schema.Action
 }
 
 func (a *app) cancelCommand() *cobra.Command {
@@ -25,7 +27,7 @@ func (a *app) cancelCommand() *cobra.Command {
 		Short: "Cancel a task or group, or all unfinished tasks that match",
 		Example: `  taskweir cancel report-7
   taskweir cancel --type email.send --state scheduled`,
-	}, action{"canceled", a.printingStatus((*client.Client).Cancel), (*client.Client).CancelAll})
+	}, action{"canceled", a.printingStatus((*client.Client).Cancel), schema.ActionCancel})
 }
 
 func (a *app) retryCommand() *cobra.Command {
@@ -34,7 +36,7 @@ func (a *app) retryCommand() *cobra.Command {
 		Short: "Run a failed or canceled task or a suspended flow again, or all that match",
 		Example: `  taskweir retry report-7 && taskweir wait report-7
   taskweir retry --type email.send --state failed`,
-	}, action{"retried", a.printingStatus((*client.Client).Retry), (*client.Client).RetryAll})
+	}, action{"retried", a.printingStatus((*client.Client).Retry), schema.ActionRetry})
 }
 
 func (a *app) deleteCommand() *cobra.Command {
@@ -46,7 +48,7 @@ func (a *app) deleteCommand() *cobra.Command {
 	}, action{"deleted", func(ctx context.Context, c *client.Client, id string) error {
 		changed, err := c.Delete(ctx, id)
 		return a.reportChanged("deleted", changed, err)
-	}, (*client.Client).DeleteAll})
+	}, schema.ActionDelete})
 }
 
 func (a *app) withAction(cmd *cobra.Command, act action) *cobra.Command {
@@ -55,8 +57,8 @@ func (a *app) withAction(cmd *cobra.Command, act action) *cobra.Command {
 		if len(args) > 0 {
 			return act.one(ctx, c, args[0])
 		}
-		changed, err := act.all(c, ctx, f)
-		return a.reportChanged(act.done, changed, err)
+		reply, err := c.Bulk(ctx, act.all, f)
+		return a.reportBulk(act.done, reply, err)
 	})
 	cmd.Args = cobra.MatchAll(argsOfUse, idOrFilter)
 	cmd.Flags().StringVar(&f.Type, "type", "", "in place of ID: the tasks of this `type`")
@@ -83,13 +85,20 @@ func idOrFilter(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-// reportChanged prints the count of an action, or adds it to the error.
+// reportChanged is reportBulk for an action that skips nothing.
 func (a *app) reportChanged(done string, changed int, err error) error {
+	return a.reportBulk(done, schema.BulkReply{Changed: changed}, err)
+}
+
+// reportBulk prints the count of an action and what it skipped, or adds the count to the error.
+func (a *app) reportBulk(done string, reply schema.BulkReply, err error) error {
 	switch {
-	case err == nil:
-		return a.print.Changed(done, changed)
-	case changed > 0:
-		return fmt.Errorf("stopped with %d %s: %w", changed, done, err)
+	case err != nil && reply.Changed > 0:
+		return fmt.Errorf("stopped with %d %s: %w", reply.Changed, done, err)
+	case err != nil:
+		return err
+	case reply.Skipped > 0 && !a.print.JSON:
+		fmt.Fprintf(a.stderr, "Skipped %d of the matching tasks. The first: %s\n", reply.Skipped, output.EscapeLines(reply.SkipReason))
 	}
-	return err
+	return a.print.Changed(done, reply)
 }

@@ -81,12 +81,12 @@ func (p Printer) Counts(m schema.Counts) error {
 }
 
 // Changed prints to how many tasks something was done, such as "deleted".
-func (p Printer) Changed(done string, tasks int) error {
+func (p Printer) Changed(done string, reply schema.BulkReply) error {
 	switch {
 	case p.JSON:
-		return Value(p, schema.BulkReply{Changed: tasks})
-	case tasks == 1:
+		return Value(p, reply)
+	case reply.Changed == 1:
 		return p.Line(done + " 1 task")
 	}
-	return p.Line(fmt.Sprintf("%s %d tasks", done, tasks))
+	return p.Line(fmt.Sprintf("%s %d tasks", done, reply.Changed))
 }

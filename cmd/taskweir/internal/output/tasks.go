@@ -34,12 +34,10 @@ func (p Printer) Result(s schema.Status) error {
 		return Value(p, s)
 	case s.State != schema.StateCompleted:
 		return nil
-	case s.Result == nil && s.Members != nil && s.Type == "":
-		return fmt.Errorf("the graph completed, but its results do not fit in one message: get them by node, as in %q",
-			schema.NodeID(s.ID, "NAME"))
-	case s.Result == nil && s.Members != nil:
-		return fmt.Errorf("the group completed, but its results do not fit in one message: get them by member, from %q on",
-			schema.MemberID(s.ID, 0))
+	case s.Result == nil && s.Reason != nil:
+		return fmt.Errorf("%q completed, but %s", s.ID, s.Reason.Message)
+	case s.Result == nil && s.Members != nil: // an older coordinator gives no reason
+		return fmt.Errorf("%q completed, but its results do not fit in one message, or some were removed: get them by member or node", s.ID)
 	case s.Result == nil:
 		return p.Line("null")
 	}

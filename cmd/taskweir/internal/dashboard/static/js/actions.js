@@ -77,13 +77,16 @@ function bulk(action, filter) {
     title: `${verb} all that match?`, verb: `${verb} tasks`, danger: action !== "retry",
     content: h("p", `This applies to every ${which} task with`, terms, ", on any page."),
     async submit(_, closed) {
-      let total = 0, cursor;
+      let total = 0, skipped = 0, why, cursor;
       do {
         const reply = await call("bulk", { action, ...filter, cursor });
         total += reply.changed;
+        skipped += reply.skipped ?? 0;
+        why ??= reply.skip_reason;
         cursor = reply.cursor;
       } while (cursor && !closed.aborted);
-      return `${done} ${plural(total, "task")}${cursor ? ", and stopped there" : ""}.`;
+      const rest = skipped ? ` Skipped ${plural(skipped, "task")}. The first: ${why}.` : "";
+      return `${done} ${plural(total, "task")}${cursor ? ", and stopped there" : ""}.${rest}`;
     },
   });
 }

@@ -39,7 +39,7 @@ export function task({ id = "" }) {
       h("nav.trail", { "aria-label": "Parents" }, h("a", { href: link("tasks") }, "Tasks"), parents(id)),
       heading([h("bdi.id", id), badge(state)], taskActions(status)),
       h("div.stack",
-        reason && h("p.notice", { "data-state": state }, h("b", "Why it waits: "), reason.message),
+        reason && h("p.notice", { "data-state": state }, h("b", state === "completed" ? "Why it has no result: " : "Why it waits: "), reason.message),
         error && h("div.notice", { "data-state": "failed" }, failure(error)),
         h("section.card", facts(status))),
       nodes?.items.length > 0 && drawGraph(nodes.items, nodes.more),
