@@ -7,6 +7,8 @@ package broker
 import (
 	"fmt"
 	"time"
+
+	"github.com/taskweir/taskweir/internal/record"
 )
 
 // The defaults of [Config].
@@ -34,6 +36,10 @@ type Config struct {
 	// KeepFailed is the retention of failed tasks. They are counted apart, so that
 	// successes never push them out.
 	KeepFailed Retention
+	// Format is the newest storage format to use. Storage moves to a newer format as soon as all
+	// running coordinators agree, and older releases cannot open it after that. So an older
+	// format keeps the way back open, at the price of the features that need a newer one.
+	Format int
 }
 
 // Retention removes a finished task once it is older than Age, or once Count
@@ -48,6 +54,8 @@ func (c Config) Validate() error {
 	switch {
 	case c.Replicas < 0 || c.Replicas > 5:
 		return fmt.Errorf("replicas must be 1 to 5, not %d", c.Replicas)
+	case c.Format < 0 || c.Format > record.Format:
+		return fmt.Errorf("the storage format must be 1 to %d, not %d", record.Format, c.Format)
 	case c.MaxBytes < 0:
 		return fmt.Errorf("the storage size must not be negative: %d", c.MaxBytes)
 	case c.KeepCompleted.Count < 0 || c.KeepFailed.Count < 0:

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 
@@ -18,7 +19,7 @@ func (m *mender) create(ctx context.Context, role layout.Role, p *plan) (err err
 		return err
 	}
 	config := layout.Stream(m.store.namespace, role)
-	config.Replicas, config.Metadata, config.MaxBytes = p.replicas, layout.Metadata(rand.Text()), p.space.Size(role)
+	config.Replicas, config.Metadata, config.MaxBytes = p.replicas, layout.Metadata(rand.Text(), cmp.Or(m.store.Format(), m.store.NewestFormat())), p.space.Size(role)
 	if role == layout.Meta { // it grows once the servers are measured
 		config.MaxBytes = min(config.MaxBytes, layout.MinStream)
 	}

@@ -149,6 +149,7 @@ func (m *mender) look(ctx context.Context) (layout.Streams, error) {
 func (m *mender) see(role layout.Role, info *jetstream.StreamInfo) {
 	before, purged := m.streams[role], false
 	m.streams[role] = info
+	m.store.noteFormat(layout.FormatOf(info.Config))
 	if role == layout.Records {
 		fenced := len(info.State.Subjects) > 0
 		missed := m.store.fenceMissed.Swap(false)
@@ -210,7 +211,8 @@ func (m *mender) repair(ctx context.Context, role layout.Role, p *plan) error {
 	if !m.started && m.cfg.Replicas != 0 {
 		config.Replicas = m.cfg.Replicas
 	}
-	if len(changes) > 0 || config.Replicas != found.Replicas {
+	config = layout.WithFormat(config, s.Format())
+	if len(changes) > 0 || config.Replicas != found.Replicas || layout.FormatOf(found) < s.Format() {
 		updated, err := s.js.UpdateStream(ctx, config)
 		if err != nil {
 			return err

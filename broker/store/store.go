@@ -35,6 +35,7 @@ type Store struct {
 	// clustered says that a stream is on a cluster, where it can have a deposed leader.
 	clustered atomic.Bool
 	shutdown  loop.Shutdown
+	format    atomic.Int64 // see [Store.Format]
 
 	namespace                          schema.Namespace
 	intake, records, blobs, tags, meta stream

@@ -103,7 +103,7 @@ func (d *Dispatcher) askPeer(ctx context.Context, id string) error {
 		if _, err := d.throttle.TryLock(ctx, "peer:"+d.endpoint.ID, d.endpoint.ID, 2*peerTimeout); err != nil {
 			return err
 		}
-		seen, err := d.endpoint.Conn.RequestWithContext(ctx, d.endpoint.ReplicaSubject(id, "peer"), []byte(d.endpoint.ID))
+		seen, err := d.endpoint.Conn.RequestMsgWithContext(ctx, d.peerMessage(d.endpoint.ReplicaSubject(id, "peer"), d.endpoint.ID))
 		if err != nil || string(seen.Data) == d.endpoint.ID {
 			return err
 		}
@@ -111,12 +111,17 @@ func (d *Dispatcher) askPeer(ctx context.Context, id string) error {
 	return errOtherThrottle
 }
 
+// answerPeer answers askPeer. A replica that knows only an older format shares no throttle with this
+// one. If it was cut off while the format rose, that answer keeps it from rebuilding the throttle.
 func (d *Dispatcher) answerPeer(msg *nats.Msg) {
 	ctx, cancel := context.WithTimeout(context.Background(), peerTimeout)
 	defer cancel()
 	owner, err := d.throttle.LockOwner(ctx, "peer:"+string(msg.Data))
+	if msg.Header.Get(formatHeader) == "" && d.store.Format() > 1 {
+		owner = ""
+	}
 	if err == nil {
-		err = msg.Respond([]byte(owner))
+		err = msg.RespondMsg(d.peerMessage(msg.Reply, owner))
 	}
 	d.log.Trouble("cannot answer a starting coordinator", err)
 }

@@ -59,6 +59,11 @@ type Dispatcher struct {
 	// probes holds a channel for each waiting Probe. Run sends it the result of the next step.
 	probes chan chan<- error
 
+	format struct {
+		mu    sync.Mutex
+		inUse int // by the throttle
+	}
+
 	stepAlarm, restoreAlarm, fullAlarm loop.Alarm
 }
 

@@ -3,6 +3,7 @@ package dispatch
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/taskweir/taskweir/broker/store"
@@ -58,7 +59,12 @@ func (d *Dispatcher) runRestore(ctx context.Context) {
 // steps: the workers report their leases again, and the sweep repeats the offers.
 func (d *Dispatcher) restore(ctx context.Context) error {
 	for {
-		err := d.sendLimits(ctx)
+		format, err := d.store.ReadFormat(ctx)
+		if err != nil {
+			return err
+		}
+		d.useFormat(format)
+		err = d.sendLimits(ctx)
 		if err == nil {
 			break
 		}
@@ -120,6 +126,8 @@ func (d *Dispatcher) rebuild(ctx context.Context) error {
 		// The time keeps epochs rising even if JetStream has lost the last ones.
 		doc.Value.Epoch = max(doc.Value.Epoch+1, d.epoch.Load()+1, uint64(d.store.Now().UTC().UnixMilli()))
 		doc.Value.RebuildTo = fence
+		others := slices.DeleteFunc(doc.Value.Replicas, func(id string) bool { return id == d.endpoint.ID })
+		doc.Value.Replicas = slices.Insert(others, 0, d.endpoint.ID) // so that yieldToNewest asks a replica that runs
 		return true
 	})
 	if err != nil {

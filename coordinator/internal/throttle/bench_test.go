@@ -18,6 +18,7 @@ type shape struct {
 	types    int
 	workers  int
 	capacity int
+	keys     int
 	idlePool bool // one more worker, of a type that has no tasks
 }
 
@@ -26,15 +27,17 @@ func BenchmarkStep(b *testing.B) {
 		name string
 		shape
 	}{
-		{"idle", shape{1, 1, 0, 1, 1, 256, false}},
-		{"idle/500-workers", shape{1, 1, 0, 1, 500, 256, false}},
-		{"idle/200-types", shape{1, 1, 0, 200, 1, 256, false}},
-		{"pages", shape{all, 4, 1000, 1, 1, 256, false}},
-		{"pages/200-types", shape{all, 4, 1000, 200, 1, 256, false}},
-		{"pages/200-types/idle-pool", shape{all, 4, 1000, 200, 1, 256, true}},
-		{"singles", shape{1, 256, 10_000, 1, 1, 256, false}},
-		{"singles/200-types", shape{1, 256, 10_000, 200, 1, 256, false}},
-		{"singles/million", shape{1, 256, 1_000_000, 1, 1, 256, false}},
+		{"idle", shape{1, 1, 0, 1, 1, 256, 0, false}},
+		{"idle/500-workers", shape{1, 1, 0, 1, 500, 256, 0, false}},
+		{"idle/200-types", shape{1, 1, 0, 200, 1, 256, 0, false}},
+		{"pages", shape{all, 4, 1000, 1, 1, 256, 0, false}},
+		{"pages/200-types", shape{all, 4, 1000, 200, 1, 256, 0, false}},
+		{"pages/200-types/idle-pool", shape{all, 4, 1000, 200, 1, 256, 0, true}},
+		{"singles", shape{1, 256, 10_000, 1, 1, 256, 0, false}},
+		{"keyed", shape{1, 256, 0, 1, 1, 256, 1000, false}},
+		{"keyed/backlog", shape{1, 256, 10_000, 1, 1, 256, 1000, false}},
+		{"singles/200-types", shape{1, 256, 10_000, 200, 1, 256, 0, false}},
+		{"singles/million", shape{1, 256, 1_000_000, 1, 1, 256, 0, false}},
 	} {
 		b.Run("local/"+bench.name, func(b *testing.B) { bench.run(b, NewLocal(nil)) })
 		b.Run("redis/"+bench.name, func(b *testing.B) { bench.run(b, openRedis(b, testbed.Redis(b).URL(), "bench")) })
@@ -47,10 +50,13 @@ func (s shape) run(b *testing.B, throttle Throttle) {
 		out := make([]Offer, n)
 		for i := range out {
 			out[i] = r.ticket("3Fq8ZkT0bYw1LmN5xC."+strconv.FormatUint(r.serial, 10), types[int(r.serial)%len(types)], s.members)
+			if s.keys > 0 {
+				out[i].Key = fmt.Sprintf("%016d", int(r.serial)%s.keys)
+			}
 		}
 		return out
 	}
-	r.start(Limits{Running: 1000, Batch: 256})
+	r.start(Limits{Running: 1000, Batch: 256, Types: map[string]TypeLimits{types[0]: {Running: 256, PerKey: min(s.keys, 8)}}})
 	for range s.backlog / 1000 {
 		r.offer(offers(1000)...)
 	}

@@ -41,3 +41,33 @@ const (
 	LeastLoaded                  // level the shares of their capacities in use
 	Pack                         // fill the fullest first
 )
+
+// A rule limits one scope. Zero means no limit.
+type rule struct {
+	cap       int // units that run at once
+	rate      int // units that start in any span of the period
+	period    Stamp
+	paused    bool
+	selection Selection
+	perKey    *rule // for each key within the scope
+}
+
+// typeScope returns the id of a type's scope. The first letter of an id tells what kind it is.
+func typeScope(typ string) string { return "t" + typ }
+
+// rules returns the rule of each scope that has one.
+func (l *Limits) rules() map[string]*rule {
+	rules := map[string]*rule{}
+	for name, t := range l.Types {
+		t = t.normal()
+		if t == (TypeLimits{}) {
+			continue
+		}
+		r := &rule{cap: t.Running, rate: t.Rate, period: Stamp(t.Per.Microseconds()), paused: t.Paused, selection: t.Selection}
+		if t.PerKey > 0 {
+			r.perKey = &rule{cap: t.PerKey}
+		}
+		rules[typeScope(name)] = r
+	}
+	return rules
+}

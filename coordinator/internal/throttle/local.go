@@ -144,5 +144,8 @@ func (l *Local) LockOwner(_ context.Context, name string) (string, error) {
 	return "", nil
 }
 
+// UseFormat implements [Throttle]. No other process shares the state, so it has only one format.
+func (l *Local) UseFormat(int) {}
+
 // Close implements [Throttle]. There is nothing to free.
 func (l *Local) Close() error { return nil }

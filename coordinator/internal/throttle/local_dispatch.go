@@ -1,9 +1,12 @@
 package throttle
 
-import "slices"
+import (
+	"slices"
 
-// A dispatcher makes the grants of one step. Free slots only decrease during a
-// step, so a lane that cannot be served is not tried again.
+	"github.com/taskweir/taskweir/schema"
+)
+
+// A dispatcher makes the grants of one step.
 type dispatcher struct {
 	*state
 	budget  int // tasks that the step may still grant
@@ -26,43 +29,49 @@ type share struct {
 
 // dispatch grants what it can, and reports whether it stopped to keep the step short.
 func (s *state) dispatch() (batches []Batch, cutShort bool) {
-	if s.awaited > 0 {
-		return nil, false
-	}
 	d := dispatcher{state: s, budget: maxGranted, filling: map[*session]*draft{}}
-	for d.slots() > 0 && !s.ready.empty() {
+	d.settle()
+	for d.moves > 0 && d.hasWork() {
 		for _, next := range d.round() {
 			d.serve(next)
 		}
+		d.settle()
 	}
-	return d.batches, d.budget == 0
+	return d.batches, d.budget == 0 || d.hasWork()
+}
+
+func (d *dispatcher) hasWork() bool {
+	return d.slots() > 0 && len(d.ready.items)+len(d.unfinished) > 0
 }
 
 // slots is how many more tasks may start, whatever their type.
 func (d *dispatcher) slots() int {
-	return min(d.budget, d.room, headroom(d.maxRunning, d.running))
-}
-
-// slotsFor returns the slots that a lane could get.
-func (d *dispatcher) slotsFor(l *lane) int {
-	if l.allowance(d.now) <= 0 {
+	if d.awaited > 0 {
 		return 0
 	}
-	return min(l.room(), d.slots())
+	return min(d.budget, d.room, headroom(d.cap, d.running))
 }
 
-// round takes the next few lanes of the top priority that can be served, and
-// divides the room among them.
+// round takes the next few lanes of one priority that can be served, and divides the room
+// among them. It parks the lanes that it passes over.
 func (d *dispatcher) round() []share {
 	shares := make([]share, 0, roundLanes)
-	priority := d.ready.first().priority
-	for len(shares) < roundLanes && !d.ready.empty() && d.ready.first().priority == priority {
-		l := d.ready.first()
-		d.ready.set(l, false)
-		d.touch(l.kind) // so that the lane is listed again after the step
-		if slots := d.slotsFor(l); slots > 0 {
-			shares = append(shares, share{l, slots})
+	for len(shares) < roundLanes && d.moves > 0 && !d.ready.empty() {
+		l := d.ready.first().asLane
+		if len(shares) > 0 && l.demand.priority != shares[0].lane.demand.priority {
+			break
 		}
+		d.withdrawLane(l)
+		gate, reason := d.laneBlocker(l)
+		if gate == nil && l.crew.room() == 0 {
+			gate, reason = d.crewGate(l.crew), schema.ReasonBusy
+		}
+		if gate != nil {
+			d.moves--
+			d.parkLane(l, gate, reason)
+			continue
+		}
+		shares = append(shares, share{l, min(l.crew.room(), d.slots())})
 	}
 	for i := range shares {
 		shares[i].tasks = max(shares[i].tasks/len(shares), 1)
@@ -73,48 +82,75 @@ func (d *dispatcher) round() []share {
 	return shares
 }
 
+// demandOf estimates how many of a lane's tasks its limits let start. It is above zero if one can.
+func (d *dispatcher) demandOf(l *lane) int {
+	tasks := l.readyTasks
+	for _, name := range l.scopes {
+		c := d.scope(scopeID{name: name})
+		tasks = min(tasks, c.allowance(d.now))
+		if perKey := c.rule.perKey; perKey != nil && perKey.cap > 0 {
+			tasks = min(tasks, l.unkeyed+len(l.round.items)*min(perKey.cap, maxGranted))
+		}
+	}
+	return tasks
+}
+
 // serve gives a lane its turn, and spreads the tasks over the sessions with room.
 func (d *dispatcher) serve(next share) {
 	l := next.lane
-	left := min(next.tasks, d.slotsFor(l), l.allowance(d.now))
+	left, selection := min(next.tasks, d.slots(), l.crew.room(), d.demandOf(l)), d.ruleOf(scopeID{name: l.scopes[0]}).selection
+	d.touchLane(l)
 	if left <= 0 {
 		return
 	}
-	for left > 0 && l.ready > 0 {
-		selected := l.selectSessions()
-		for i, portion := range portions(selected, left, l.kind.limits.Selection) {
-			if l.ready > 0 {
+	for left > 0 && !l.round.empty() && d.moves > 0 {
+		selected := l.selectSessions(selection)
+		for i, portion := range portions(selected, left, selection) {
+			if !l.round.empty() {
 				d.turn++
 				selected[i].turn = d.turn
 				left -= d.takeTurns(l, selected[i], portion)
+				d.settleSession(selected[i])
 			}
 		}
 	}
 	d.turn++
 	l.turn = d.turn
-	d.ready.set(l, true)
+	if l.isCommon() {
+		l.counts.turn = d.turn
+	}
 }
 
-// takeTurns grants w up to that many tasks from the key queues of a lane, and returns
+// takeTurns grants w up to that many tasks from the queues of a lane, and returns
 // how many their keys allowed.
 func (d *dispatcher) takeTurns(l *lane, w *session, tasks int) (granted int) {
-	each := max(tasks/len(l.roundRobin.items), 1)
-	for granted < tasks && l.ready > 0 {
-		q := l.roundRobin.first()
-		portion := min(each, tasks-granted, q.queued, q.key.headroom())
-		d.grant(q, w, portion)
-		d.turn++
-		q.turn = d.turn
-		d.settleKeys()
-		granted += portion
+	each := max(tasks/len(l.round.items), 1)
+	for granted < tasks && !l.round.empty() && d.moves > 0 {
+		q := l.round.first().asQueue
+		portion := min(each, tasks-granted, q.queued)
+		for _, c := range d.keyScopes(l, q.key) {
+			portion = min(portion, c.allowance(d.now))
+		}
+		d.withdrawQueue(q)
+		if portion > 0 {
+			d.grant(q, w, portion)
+			granted += portion
+		} else {
+			d.moves--
+		}
+		d.placeQueue(q)
 	}
 	d.budget -= granted
-	l.kind.noteStarts(granted, d.now)
+	for _, name := range l.scopes {
+		if granted > 0 {
+			d.noteStarts(d.scope(scopeID{name: name}), granted, d.now)
+		}
+	}
 	return granted
 }
 
-// grant leases the first tasks of a key queue to w.
-func (d *dispatcher) grant(q *keyQueue, w *session, tasks int) {
+// grant leases the first tasks of a queue to w.
+func (d *dispatcher) grant(q *queue, w *session, tasks int) {
 	for tasks > 0 {
 		t, draft := q.tickets.first(), d.draft(w)
 		members := t.waiting.lowest(min(tasks, headroom(d.maxInBatch, draft.size)))

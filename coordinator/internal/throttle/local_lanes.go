@@ -1,153 +1,129 @@
 package throttle
 
-import (
-	"cmp"
-	"math"
-	"slices"
-	"strings"
+import "github.com/taskweir/taskweir/schema"
 
-	"github.com/taskweir/taskweir/internal/label"
-)
-
-// A kind is what is known of a task type. It exists while the type has tasks,
-// workers or a limit.
-type kind struct {
-	place                      // in state.refills
-	name                       string
-	limits                     TypeLimits
-	queued, scheduled, running int
-	ended                      int // slots released and not returned
-	lanes                      []*lane
-	keys                       map[string]*key
-	pools                      []*pool // those that handle the type
-	touched                    bool
-
-	starts   []bucket
-	refillAt Stamp
-	byAge    minHeap[*age]
-	heldBack holdClock
-}
-
-// A demand is what tasks ask of a worker.
-type demand struct {
-	class    string // see [Offer.class]
-	env      string
-	requires label.Requirements
-}
-
-// A lane is the queued tickets of one type, priority and class. Without a class
-// it stays when it is empty, to remember its turn.
+// A lane is the tickets that have the same demand. It exists while it has any. While its round
+// robin has a queue, the lane is listed among the ready lanes or waits at a gate.
 type lane struct {
-	place // in state.ready
+	waiter
 	demand
-	kind     *kind
-	priority int
-	turn     int64 // when it was last served, or zero
-	// queued counts the lane's tasks. Of those, ready are in the queues of the round
-	// robin, whose keys are below their limit, and unkeyed have no key.
-	queued, ready, unkeyed int
-	roundRobin             minHeap[*keyQueue]
-	// fits lists the sessions that meet its requirements. Nil means not known.
-	fits []*session
+	counts  *typeCounts
+	scopes  []string // the names of those that its tasks count in
+	crew    *crew    // see [state.crewOf]
+	tickets int
+	queues  map[string]*queue // by key
+	round   minHeap[*waiter]  // the queues that may run
+	// queued counts the lane's tasks. Of those, readyTasks are in the round robin, and of those, unkeyed have no key.
+	queued, readyTasks, unkeyed int
+	reason                      Reason // what it is counted under in its type
 }
 
-func (l *lane) before(other *lane) bool {
-	return cmp.Or(
-		cmp.Compare(other.priority, l.priority),
-		cmp.Compare(l.turn, other.turn),
-		strings.Compare(l.kind.name, other.kind.name),
-		strings.Compare(l.class, other.class),
-	) < 0
-}
-
-// allowance is an upper bound on how many of the lane's tasks its type's limits
-// let start. It is above zero only if at least one can start.
-func (l *lane) allowance(now Stamp) int {
-	k, tasks := l.kind, l.ready
-	if k.limits.Paused {
-		return 0
+// openLane finds a lane or makes it.
+func (s *state) openLane(d demand) *lane {
+	l := s.lanes[d]
+	if l == nil {
+		l = &lane{demand: d, counts: s.countsOf(d.typ), scopes: []string{typeScope(d.typ)}, queues: map[string]*queue{}}
+		l.waiter = waiter{priority: d.priority, asLane: l}
+		l.counts.lanes++
+		s.lanes[d] = l
 	}
-	if k.limits.PerKey > 0 {
-		tasks = min(tasks, l.unkeyed+len(l.roundRobin.items)*min(k.limits.PerKey, maxGranted))
-	}
-	return min(tasks, headroom(k.limits.Running, k.running), k.quota(now))
-}
-
-// hasWorkers reports whether any session could run the lane's tasks, given room.
-func (l *lane) hasWorkers() bool {
-	if l.requires == "" {
-		return len(l.kind.pools) > 0
-	}
-	if l.fits == nil {
-		l.fits = []*session{}
-		conditions := l.requires.Conditions()
-		for _, p := range l.kind.pools {
-			for _, w := range p.sessions {
-				if !slices.ContainsFunc(conditions, func(c label.Condition) bool { return !c.MetBy(w.labels) }) {
-					l.fits = append(l.fits, w)
-				}
-			}
-		}
-	}
-	return len(l.fits) > 0
-}
-
-func headroom(limit, used int) int {
-	if limit <= 0 {
-		return math.MaxInt
-	}
-	return limit - used
-}
-
-// kind returns the named kind, for the caller to change.
-func (s *state) kind(name string) *kind {
-	k := s.kinds[name]
-	if k == nil {
-		k = &kind{name: name, keys: map[string]*key{}}
-		s.kinds[name] = k
-	}
-	return s.touch(k)
-}
-
-func (s *state) touch(k *kind) *kind {
-	if !k.touched {
-		k.touched = true
-		s.touched = append(s.touched, k)
-	}
-	return k
-}
-
-// lane returns the lane of a ticket. A lane of a new class starts behind the
-// others. Otherwise a stream of new classes would starve them.
-func (s *state) lane(t *ticket) *lane {
-	k := t.kind
-	if i := slices.IndexFunc(k.lanes, func(l *lane) bool { return l.priority == t.priority && l.class == t.class }); i >= 0 {
-		return k.lanes[i]
-	}
-	l := &lane{kind: k, priority: t.priority, demand: t.demand}
-	if l.class != "" {
-		l.turn = s.turn
-	}
-	k.lanes = append(k.lanes, l)
 	return l
 }
 
-// settleKinds lists as ready only the lanes that need nothing but a free slot, so
-// that a step never looks at the others. It deletes unused lanes and kinds.
-func (s *state) settleKinds() {
-	s.settleKeys()
-	for _, k := range s.touched {
-		k.touched = false
-		for _, l := range k.lanes {
-			s.ready.set(l, l.allowance(s.now) > 0 && l.hasWorkers())
-		}
-		k.lanes = slices.DeleteFunc(k.lanes, func(l *lane) bool { return l.queued == 0 && l.class != "" })
-		s.settleRate(k)
-		k.heldBack.set(k.hold(s.now), s.now)
-		if k.limits == (TypeLimits{}) && len(k.pools)+k.queued+k.scheduled+k.running == 0 {
-			delete(s.kinds, k.name)
+func (s *state) touchLane(l *lane) {
+	if !l.touched {
+		l.touched = true
+		s.touchedLanes = append(s.touchedLanes, l)
+	}
+}
+
+// setReason counts a lane under what it waits for, or under nothing.
+func (s *state) setReason(l *lane, reason Reason) {
+	waiting := s.touchType(l.counts).waiting
+	waiting[l.reason]--
+	waiting[reason]++
+	l.reason = reason
+}
+
+// laneBlocker returns the gate that keeps all of a lane's tasks from starting, or nil. Workers that
+// are only full are not looked at.
+func (s *state) laneBlocker(l *lane) (*scope, Reason) {
+	if c := s.crewOf(l); c.empty() {
+		return s.crewGate(c), schema.ReasonLabels
+	}
+	for _, name := range l.scopes {
+		if c := s.scope(scopeID{name: name}); c.allowance(s.now) <= 0 {
+			return c, c.reason(s.now)
 		}
 	}
-	clear(s.touched)
-	s.touched = s.touched[:0]
+	return nil, ""
+}
+
+func (s *state) parkLane(l *lane, gate *scope, reason Reason) {
+	s.park(&l.waiter, gate)
+	s.setReason(l, reason)
+}
+
+// withdrawLane takes a lane out of the ready ones, or away from its gate.
+func (s *state) withdrawLane(l *lane) {
+	if l.gate != nil {
+		s.unpark(&l.waiter)
+	}
+	if l.listed {
+		l.listed = false
+		s.ready.set(&l.waiter, false)
+	}
+}
+
+// isCommon reports whether the lane shares its type's turn. A lane with requirements or an environment
+// starts behind all others instead, because a stream of new ones would starve them.
+func (l *lane) isCommon() bool { return l.requires == "" && l.env == "" }
+
+// placeLane puts a lane where it belongs, unless it is there already.
+func (s *state) placeLane(l *lane) {
+	l.touched = false
+	switch {
+	case l.queued == 0:
+		s.withdrawLane(l)
+		s.setReason(l, "")
+		l.serial = 0
+	case l.round.empty():
+		s.withdrawLane(l)
+		s.setReason(l, schema.ReasonKeyLimit)
+	case !l.listed && l.gate == nil:
+		s.listLane(l)
+	}
+}
+
+func (s *state) listLane(l *lane) {
+	if l.serial == 0 {
+		s.turn++
+		l.turn, l.serial = s.turn, s.turn
+		if l.isCommon() {
+			l.turn = l.counts.turn - 1
+		}
+	}
+	gate, reason := s.laneBlocker(l)
+	if gate != nil {
+		s.parkLane(l, gate, reason)
+		return
+	}
+	l.listed = true
+	s.ready.set(&l.waiter, true)
+	s.setReason(l, schema.ReasonBusy)
+}
+
+// countTickets counts tickets into a lane or out of it.
+func (s *state) countTickets(l *lane, added int) {
+	l.tickets += added
+	if l.tickets == 0 {
+		s.emptyLanes = append(s.emptyLanes, l)
+	}
+}
+
+func (s *state) forgetIfEmpty(l *lane) {
+	if l.tickets == 0 && s.lanes[l.demand] == l {
+		delete(s.lanes, l.demand)
+		s.touchType(l.counts).lanes--
+	}
 }

@@ -8,6 +8,18 @@ type batch struct {
 	stamp   Stamp
 	arrived bool
 	leases  map[string]*lease // by ticket
+	names   []string          // of the tickets that it has ever had a lease on, in order
+}
+
+// held returns the batch's leases in the order in which it got them.
+func (b *batch) held() (leases []*lease) {
+	seen := map[string]bool{}
+	for _, name := range b.names {
+		if l := b.leases[name]; l != nil && !seen[name] {
+			leases, seen[name] = append(leases, l), true
+		}
+	}
+	return leases
 }
 
 type lease struct {
@@ -48,6 +60,7 @@ func (s *state) addLease(b *batch, t *ticket, members Members) {
 	if l == nil {
 		l = &lease{batch: b, ticket: t}
 		b.leases[t.name] = l
+		b.names = append(b.names, t.name)
 		t.leases = append(t.leases, l)
 	}
 	s.occupy(l, (members &^ l.members).count())
@@ -73,7 +86,7 @@ func (s *state) free(l *lease, members Members, putBack bool) {
 		s.enqueue(t, members)
 	} else {
 		s.ended += members.count()
-		t.kind.ended += members.count()
+		t.lane.counts.ended += members.count()
 	}
 }
 
@@ -83,11 +96,6 @@ func (s *state) occupy(l *lease, slots int) {
 	s.countRunning(l.ticket, slots)
 	l.batch.session.used += slots
 	s.settleSession(l.batch.session)
-}
-
-func (s *state) countRunning(t *ticket, slots int) {
-	t.kind.running += slots
-	s.key(t).running += slots
 }
 
 func (s *state) release(r Release) {
@@ -100,7 +108,7 @@ func (s *state) release(r Release) {
 }
 
 func (s *state) returnBatch(b *batch) {
-	for _, l := range b.leases {
+	for _, l := range b.held() {
 		s.free(l, l.members, true)
 	}
 }
@@ -112,13 +120,17 @@ func (s *state) reconcile(w *session, holding []Held, floor Stamp) {
 		if h.Members != 0 {
 			b := s.batch(w, h.Stamp)
 			b.arrived = true
-			s.addLease(b, s.ticket(h.Ticket, h.Type, h.Key), h.Members)
+			t := s.tickets[h.Ticket]
+			if t == nil {
+				t = s.newTicket(h.Ticket, s.openLane(h.demand()), h.Key)
+			}
+			s.addLease(b, t, h.Members)
 			stated[b.leases[h.Ticket]] |= h.Members
 		}
 	}
-	for stamp, b := range w.batches {
-		if stamp <= floor {
-			for _, l := range b.leases {
+	for _, b := range w.sortedBatches() {
+		if b.stamp <= floor {
+			for _, l := range b.held() {
 				s.free(l, ^stated[l], true)
 			}
 		}

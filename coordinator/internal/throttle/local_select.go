@@ -6,48 +6,23 @@ import (
 	"strings"
 )
 
-// openSessions returns the sessions that could take a task of the lane now.
-func (l *lane) openSessions() (open []*session) {
-	if l.requires != "" {
-		return slices.DeleteFunc(slices.Clone(l.fits), func(w *session) bool { return w.room == 0 })
+// standing is higher for the sessions that are filled earlier.
+func (l *lane) standing(w *session) int {
+	if w.warmth != "" && strings.Contains(w.warmth, searchText(l.typ, l.env)) {
+		return 2*w.fleet.priority + 1
 	}
-	for _, p := range l.kind.pools {
-		open = append(open, p.open.items...)
-	}
-	return open
+	return 2 * w.fleet.priority
 }
 
-// room counts the free slots of the lane's open sessions.
-func (l *lane) room() (slots int) {
-	if l.requires != "" {
-		for _, w := range l.fits {
-			slots += w.room
-		}
-		return slots
-	}
-	for _, p := range l.kind.pools {
-		slots += p.room
-	}
-	return slots
-}
-
-// rank is higher for the sessions that are filled earlier.
-func (l *lane) rank(w *session) int {
-	if w.warmth != "" && strings.Contains(w.warmth, Warm{l.kind.name, l.env}.searchText()) {
-		return 2*w.pool.priority + 1
-	}
-	return 2 * w.pool.priority
-}
-
-// selectSessions returns the open sessions of the highest rank, best first. There
+// selectSessions returns the open sessions of the highest standing, best first. There
 // must be one.
-func (l *lane) selectSessions() []*session {
-	open := l.openSessions()
-	best := l.rank(slices.MaxFunc(open, func(a, b *session) int { return cmp.Compare(l.rank(a), l.rank(b)) }))
-	open = slices.DeleteFunc(open, func(w *session) bool { return l.rank(w) < best })
+func (l *lane) selectSessions(selection Selection) []*session {
+	open := l.crew.open()
+	best := l.standing(slices.MaxFunc(open, func(a, b *session) int { return cmp.Compare(l.standing(a), l.standing(b)) }))
+	open = slices.DeleteFunc(open, func(w *session) bool { return l.standing(w) < best })
 	slices.SortFunc(open, func(a, b *session) int {
 		load := 0
-		switch l.kind.limits.Selection {
+		switch selection {
 		case LeastLoaded:
 			load = cmp.Compare(a.used*b.capacity, b.used*a.capacity)
 		case Pack:

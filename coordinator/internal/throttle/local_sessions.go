@@ -8,14 +8,14 @@ import (
 )
 
 type session struct {
-	place          // in pool.open
+	place          // in fleet.open
 	id, worker     string
-	pool           *pool // nil until its first heartbeat: it is awaited
+	fleet          *fleet // nil until its first heartbeat: it is awaited
 	labels         map[string]string
 	warmth         string
 	seq            uint64
 	capacity, used int
-	room           int   // its free slots, as counted in its pool
+	room           int   // its free slots, as counted in its fleet
 	turn           int64 // when it was last served
 	issued, expiry Stamp
 	expired        bool
@@ -36,73 +36,95 @@ func (a *alarm) before(other *alarm) bool {
 	return cmp.Or(cmp.Compare(a.when, other.when), strings.Compare(a.session.id, other.session.id)) < 0
 }
 
-// A pool is the sessions that have the same types and priority. Lanes without
-// requirements are matched with pools, so they cost the same for any number of workers.
-type pool struct {
+// A fleet is the sessions that have the same types, steps and priority, and are all warm for something or all not.
+type fleet struct {
 	id             string
-	kinds          []*kind
+	types          []*typeCounts
+	steps          string // see [Heartbeat.steps]
 	priority, room int
 	sessions       []*session
 	open           minHeap[*session] // those with room
 }
 
-// settleSession brings the pool up to date with the session's room and turn.
+// settleSession brings the fleet up to date with the session's room and turn.
 func (s *state) settleSession(w *session) {
-	if w.pool == nil {
+	if w.fleet == nil {
 		return
 	}
 	room := max(w.capacity-w.used, 0)
 	if w.expired {
 		room = 0
 	}
+	if w.room == 0 && room > 0 {
+		s.touchCrewsOf(w)
+	}
 	s.room += room - w.room
-	w.pool.room += room - w.room
+	w.fleet.room += room - w.room
 	w.room = room
-	w.pool.open.set(w, room > 0)
+	w.fleet.open.set(w, room > 0)
 }
 
-func (s *state) join(w *session, id string, priority int, types []string) {
-	p := s.pools[id]
-	if p == nil {
-		p = &pool{id: id, priority: priority}
-		s.pools[id] = p
+func (s *state) join(w *session, h *Heartbeat) {
+	id, types := h.fleet()
+	f := s.fleets[id]
+	if f == nil {
+		f = &fleet{id: id, priority: h.Priority, steps: h.steps()}
+		s.fleets[id] = f
 		for _, name := range types {
-			k := s.kind(name)
-			k.pools, p.kinds = append(k.pools, p), append(p.kinds, k)
+			t := s.countsOf(name)
+			t.fleets, f.types = append(t.fleets, f), append(f.types, t)
 		}
 	}
-	p.sessions, w.pool = append(p.sessions, w), p
-	s.forgetFits(p)
+	w.fleet = f
+	s.setMember(w, true)
 }
 
-// forgetFits makes the lanes of a pool recompute which sessions meet their requirements.
-func (s *state) forgetFits(p *pool) {
-	for _, k := range p.kinds {
-		for _, l := range k.lanes {
-			if l.requires != "" {
-				l.fits = nil
-				s.touch(k)
-			}
-		}
+// setMember puts a session last in its fleet, or takes it out.
+func (s *state) setMember(w *session, member bool) {
+	f := w.fleet
+	f.sessions = slices.DeleteFunc(f.sessions, func(other *session) bool { return other == w })
+	if member {
+		f.sessions = append(f.sessions, w)
 	}
+	s.changeCrews()
 }
 
-// leave takes w out of its pool, or out of the awaited if it has none.
+// leave takes w out of its fleet, or out of the awaited if it has none.
 func (s *state) leave(w *session) {
-	p := w.pool
-	if p == nil {
+	f := w.fleet
+	if f == nil {
 		s.awaited--
 		return
 	}
 	w.capacity = 0
 	s.settleSession(w)
-	s.forgetFits(p)
-	if p.sessions = slices.DeleteFunc(p.sessions, func(other *session) bool { return other == w }); len(p.sessions) == 0 {
-		delete(s.pools, p.id)
-		for _, k := range p.kinds {
-			s.touch(k).pools = slices.DeleteFunc(k.pools, func(other *pool) bool { return other == p })
+	s.setMember(w, false)
+	if len(f.sessions) == 0 {
+		delete(s.fleets, f.id)
+		for _, t := range f.types {
+			s.touchType(t).fleets = slices.DeleteFunc(t.fleets, func(other *fleet) bool { return other == f })
 		}
 	}
+}
+
+func (s *state) setCapacity(w *session, capacity int) {
+	wasTaking := w.capacity > 0
+	w.capacity = capacity
+	if wasTaking != (capacity > 0) {
+		s.setMember(w, true)
+	}
+	s.settleSession(w)
+}
+
+// sortedSessions returns all sessions in the order in which Redis lists their batches.
+func (s *state) sortedSessions() []*session {
+	return slices.SortedFunc(maps.Values(s.sessions), func(a, b *session) int {
+		return cmp.Or(cmp.Compare(len(a.id), len(b.id)), strings.Compare(a.id, b.id))
+	})
+}
+
+func (w *session) sortedBatches() []*batch {
+	return slices.SortedFunc(maps.Values(w.batches), func(a, b *batch) int { return cmp.Compare(a.stamp, b.stamp) })
 }
 
 // await opens a session, of which nothing is known until its first heartbeat.
@@ -132,7 +154,7 @@ func (s *state) extend(e Extension) {
 }
 
 func (s *state) heartbeat(h *Heartbeat) {
-	if w := s.sessions[h.Session]; w != nil && w.pool != nil && h.Seq <= w.seq {
+	if w := s.sessions[h.Session]; w != nil && w.fleet != nil && h.Seq <= w.seq {
 		return
 	}
 	if h.Epoch != s.epoch {
@@ -141,17 +163,18 @@ func (s *state) heartbeat(h *Heartbeat) {
 	}
 	s.await(Extension{h.Session, h.Lease})
 	w := s.sessions[h.Session]
-	if w.pool == nil {
+	if w.fleet == nil {
 		s.joined++
 		w.turn = s.joined
 	}
-	if id, types := h.pool(); w.pool == nil || w.pool.id != id || !maps.Equal(w.labels, h.Labels) {
+	w.warmth, w.seq = h.warmth(), h.Seq
+	id, _ := h.fleet()
+	if w.fleet == nil || w.fleet.id != id || !maps.Equal(w.labels, h.Labels) || w.worker != h.Worker {
 		s.leave(w)
-		s.join(w, id, h.Priority, types)
+		w.labels, w.worker, w.capacity = h.Labels, h.Worker, h.capacity()
+		s.join(w, h)
 	}
-	w.labels, w.warmth = h.Labels, h.warmth()
-	w.worker, w.seq, w.capacity = h.Worker, h.Seq, h.capacity()
-	s.settleSession(w)
+	s.setCapacity(w, h.capacity())
 	s.reconcile(w, h.Holding, h.Floor)
 }
 
@@ -160,8 +183,7 @@ func (s *state) bounce(id BatchID) {
 		s.returnBatch(b)
 	}
 	if w := s.sessions[id.Session]; w != nil {
-		w.capacity = 0
-		s.settleSession(w)
+		s.setCapacity(w, 0)
 	}
 }
 
@@ -170,7 +192,7 @@ func (s *state) remove(id string) {
 	if w == nil {
 		return
 	}
-	for _, b := range w.batches {
+	for _, b := range w.sortedBatches() {
 		s.returnBatch(b)
 	}
 	s.leave(w)

@@ -1,9 +1,7 @@
 package throttle
 
 import (
-	"cmp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/taskweir/taskweir/schema"
@@ -11,13 +9,11 @@ import (
 
 // An age is a queued ticket's place among all of its type.
 type age struct {
-	place  // in kind.byAge
+	place  // in typeCounts.byAge
 	ticket *ticket
 }
 
-func (a *age) before(other *age) bool {
-	return cmp.Or(cmp.Compare(a.ticket.order, other.ticket.order), strings.Compare(a.ticket.name, other.ticket.name)) < 0
-}
+func (a *age) before(other *age) bool { return a.ticket.before(other.ticket) }
 
 // A holdClock adds up the time under each hold.
 type holdClock struct {
@@ -48,36 +44,8 @@ func (c *holdClock) report(to *Stats, typ string, now Stamp) {
 	}
 }
 
-// typeHold returns what keeps all tasks of a type from starting, or "".
-func (k *kind) typeHold(now Stamp) Reason {
-	switch {
-	case k.limits.Paused:
-		return schema.ReasonPaused
-	case len(k.pools) == 0:
-		return schema.ReasonNoWorker
-	case headroom(k.limits.Running, k.running) <= 0:
-		return schema.ReasonTypeLimit
-	case k.quota(now) <= 0:
-		return schema.ReasonRateLimit
-	}
-	return ""
-}
-
-// hold returns what keeps the queued tasks of a settled kind waiting.
-func (k *kind) hold(now Stamp) Reason {
-	switch {
-	case k.queued == 0:
-		return ""
-	case slices.ContainsFunc(k.lanes, func(l *lane) bool { return l.position != 0 }):
-		return schema.ReasonBusy
-	case slices.ContainsFunc(k.lanes, func(l *lane) bool { return l.ready < l.queued }):
-		return cmp.Or(k.typeHold(now), schema.ReasonKeyLimit)
-	}
-	return cmp.Or(k.typeHold(now), schema.ReasonLabels)
-}
-
 func (s *state) globalHold() Reason {
-	if !s.ready.empty() && headroom(s.maxRunning, s.running) <= 0 {
+	if !s.ready.empty() && headroom(s.cap, s.running) <= 0 {
 		return schema.ReasonGlobalLimit
 	}
 	return ""
@@ -88,18 +56,21 @@ func (s *state) explain(name string, now Stamp) Reason {
 	if t == nil || t.waiting == 0 || t.due != 0 {
 		return ""
 	}
-	switch hold := t.kind.typeHold(now); {
+	hold := s.typeHold(t.lane.counts, now)
+	keyScopes := s.keyScopes(t.lane, t.key)
+	blocker := slices.IndexFunc(keyScopes, func(c *scope) bool { return c.allowance(now) <= 0 })
+	switch {
 	case s.awaited > 0:
 		return schema.ReasonRecovering
 	case hold == schema.ReasonPaused || hold == schema.ReasonNoWorker:
 		return hold
-	case !s.lane(t).hasWorkers():
+	case s.crewOf(t.lane).empty():
 		return schema.ReasonLabels
-	case t.kind.keys[t.key].headroom() <= 0:
-		return schema.ReasonKeyLimit
+	case blocker >= 0:
+		return keyScopes[blocker].reason(now)
 	case hold != "":
 		return hold
-	case headroom(s.maxRunning, s.running) <= 0:
+	case headroom(s.cap, s.running) <= 0:
 		return schema.ReasonGlobalLimit
 	}
 	return schema.ReasonBusy
@@ -109,9 +80,9 @@ func (s *state) stats(now Stamp) Stats {
 	stats := newStats(s.epoch, s.watermark, s.awaited)
 	s.heldBack.report(&stats, "", now)
 	stats.setEnded("", s.ended)
-	for name, k := range s.kinds {
+	for name, k := range s.types {
 		counts := TypeStats{Queued: k.queued, Scheduled: k.scheduled, Running: k.running}
-		for _, p := range k.pools {
+		for _, p := range k.fleets {
 			counts.Workers += len(p.sessions)
 		}
 		if counts != (TypeStats{}) {

@@ -12,29 +12,39 @@ type state struct {
 	now              Stamp
 	clock            Stamp // the newest stamp given out or adopted
 
-	revision               uint64 // of the limits
-	maxRunning, maxInBatch int
+	revision        uint64 // of the limits
+	cap, maxInBatch int
+	rules           map[string]*rule
 
-	running int   // slots in use
-	ended   int   // slots released and not returned
-	room    int   // free slots of all sessions
-	awaited int   // sessions that keep the epoch from granting
-	turn    int64 // the last turn given to a lane or a session
-	joined  int64 // sessions that have sent a heartbeat
+	running int    // slots in use
+	ended   int    // slots released and not returned
+	room    int    // free slots of all sessions
+	awaited int    // sessions that keep the epoch from granting
+	order   uint64 // the highest that was offered
+	turn    int64  // the last turn given to a lane, a queue or a session
+	joined  int64  // sessions that have sent a heartbeat
+	crews   int    // rises whenever a crew may have changed
+	moves   int    // lanes and queues that this step may still wake or park
 
-	tickets  map[string]*ticket
-	kinds    map[string]*kind
-	sessions map[string]*session
-	pools    map[string]*pool
+	tickets   map[string]*ticket
+	lanes     map[demand]*lane
+	types     map[string]*typeCounts
+	scopes    map[scopeID]*scope
+	crewGates map[*scope]bool
+	sessions  map[string]*session
+	fleets    map[string]*fleet
 
-	ready     minHeap[*lane]
-	scheduled minHeap[*ticket]
-	alarms    minHeap[*alarm]
-	refills   minHeap[*kind] // those that wait for their rate
+	ready      minHeap[*waiter]
+	scheduled  minHeap[*ticket]
+	alarms     minHeap[*alarm]
+	timers     minHeap[*scope]
+	unfinished []scopeID // open gates whose waiters have not all been woken
 
 	// What has changed since it was last settled.
-	touched     []*kind
-	touchedKeys []*key
+	touchedScopes            []*scope
+	touchedQueues            []*queue
+	touchedLanes, emptyLanes []*lane
+	touchedTypes             []*typeCounts
 
 	heldBack holdClock // by the global limit
 }
@@ -42,38 +52,45 @@ type state struct {
 func newState(reset Reset, now Stamp) *state {
 	s := &state{
 		epoch: reset.Epoch, now: now, turn: firstTurn,
-		tickets: map[string]*ticket{}, kinds: map[string]*kind{},
-		sessions: map[string]*session{}, pools: map[string]*pool{},
+		tickets: map[string]*ticket{}, lanes: map[demand]*lane{}, types: map[string]*typeCounts{},
+		scopes: map[scopeID]*scope{}, crewGates: map[*scope]bool{},
+		sessions: map[string]*session{}, fleets: map[string]*fleet{},
 	}
 	s.setLimits(reset.Limits)
 	if reset.StateLost {
-		for _, k := range s.kinds {
-			k.noteStarts(k.limits.Rate, now-Stamp(max(k.limits.Per-MaxRateRecovery, 0).Microseconds()))
+		for _, c := range s.scopes {
+			s.noteStarts(c, c.rule.rate, now-max(c.rule.period-Stamp(MaxRateRecovery.Microseconds()), 0))
 		}
 	}
 	for _, e := range reset.Awaited {
 		s.await(e)
 	}
-	s.settleKinds()
+	s.settle()
+	s.finish()
 	return s
 }
 
 func (s *state) step(step Step, now Stamp) Result {
-	s.now = now
+	s.now, s.moves = now, maxMoves
 	s.apply(step)
 	s.promote()
-	s.refill()
+	s.ringTimers()
 	result := Result{Epoch: s.epoch, Watermark: s.watermark, Expired: s.expire()}
-	s.settleKinds()
 	batches, cutShort := s.dispatch()
-	s.settleKinds()
-	s.heldBack.set(s.globalHold(), now)
+	s.finish()
 
 	result.Batches, result.Wake = batches, s.wake(cutShort)
 	if h := step.Heartbeat; h != nil && s.sessions[h.Session] != nil {
 		result.Issued = s.sessions[h.Session].issued
 	}
 	return result
+}
+
+// finish ends a step that has settled.
+func (s *state) finish() {
+	drain(&s.emptyLanes, s.forgetIfEmpty)
+	drain(&s.touchedTypes, s.settleType)
+	s.heldBack.set(s.globalHold(), s.now)
 }
 
 func (s *state) apply(step Step) {
@@ -96,8 +113,8 @@ func (s *state) apply(step Step) {
 			s.drop(t, d.Members)
 		}
 	}
-	for _, o := range step.Offers {
-		s.offer(o)
+	for i := range step.Offers {
+		s.offer(&step.Offers[i])
 	}
 	if w := step.Sweep; w != nil && w.Epoch == s.epoch && w.From <= s.watermark {
 		s.watermark = max(s.watermark, w.To)
@@ -113,25 +130,6 @@ func (s *state) apply(step Step) {
 	}
 }
 
-func (s *state) setLimits(limits Limits) {
-	s.revision, s.maxRunning, s.maxInBatch = limits.Revision, limits.Running, limits.Batch
-	for name := range limits.Types {
-		s.kind(name)
-	}
-	for name, k := range s.kinds {
-		if s.touch(k).limits = limits.Types[name].normal(); k.limits.Rate == 0 {
-			k.starts = nil
-		}
-	}
-	for _, w := range s.sessions { // only a key with leases can be at a limit, old or new
-		for _, b := range w.batches {
-			for _, l := range b.leases {
-				s.key(l.ticket)
-			}
-		}
-	}
-}
-
 func (s *state) wake(cutShort bool) time.Duration {
 	var times []Stamp
 	if cutShort {
@@ -143,8 +141,8 @@ func (s *state) wake(cutShort bool) time.Duration {
 	if !s.alarms.empty() {
 		times = append(times, s.alarms.first().when)
 	}
-	if !s.refills.empty() {
-		times = append(times, s.refills.first().refillAt)
+	if !s.timers.empty() {
+		times = append(times, s.timers.first().timer)
 	}
 	if len(times) == 0 {
 		return 0

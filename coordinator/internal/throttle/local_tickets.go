@@ -1,32 +1,38 @@
 package throttle
 
+import (
+	"cmp"
+	"strings"
+)
+
 // A ticket exists while any of its members waits or is leased. No member does both.
 type ticket struct {
-	place // in its key queue, or in state.scheduled while due is not zero
-	demand
-	age      age
-	name     string
-	kind     *kind
-	key      string
-	priority int
-	order    uint64
-	due      Stamp
-	offered  bool // false while it is known only from a heartbeat
-	recheck  bool
-	waiting  Members
-	gone     Members // finished or dropped: never queued again
-	leases   []*lease
+	place   // in its queue, or in state.scheduled while due is not zero
+	age     age
+	name    string
+	lane    *lane
+	key     string
+	order   uint64
+	serial  int64 // tells apart the tickets that went to the back at the same order
+	due     Stamp
+	recheck bool
+	waiting Members
+	gone    Members // finished or dropped: never queued again
+	leases  []*lease
 }
 
+// toTheBack is the serial of such a ticket until it is queued.
+const toTheBack = -1
+
 func (t *ticket) before(other *ticket) bool {
-	switch {
-	case t.due != other.due:
-		return t.due < other.due
-	case t.due == 0 && t.order != other.order:
-		return t.order < other.order
+	if t.due != 0 {
+		return cmp.Or(cmp.Compare(t.due, other.due), strings.Compare(t.name, other.name)) < 0
 	}
-	return t.name < other.name
+	return cmp.Or(cmp.Compare(t.order, other.order), cmp.Compare(t.serial, other.serial), strings.Compare(t.name, other.name)) < 0
 }
+
+// offered is false while the ticket is known only from a heartbeat.
+func (t *ticket) offered() bool { return t.lane.demand.priority != unknownPriority }
 
 func (t *ticket) leased() (members Members) {
 	for _, l := range t.leases {
@@ -35,54 +41,64 @@ func (t *ticket) leased() (members Members) {
 	return members
 }
 
-// ticket returns the named ticket, which it makes if there is none.
-func (s *state) ticket(name, typ, key string) *ticket {
-	t := s.tickets[name]
-	if t == nil {
-		t = &ticket{name: name, kind: s.kind(typ), key: key}
-		t.age.ticket = t
-		s.tickets[name] = t
-	}
+func (s *state) newTicket(name string, l *lane, key string) *ticket {
+	t := &ticket{name: name, lane: l, key: key}
+	t.age.ticket, s.tickets[name] = t, t
+	s.countTickets(l, 1)
 	return t
 }
 
-// setWaiting is the one place where members enter and leave a lane or the
+// countRunning counts slots against the limits of a ticket's lane and key.
+func (s *state) countRunning(t *ticket, slots int) {
+	s.touchType(t.lane.counts).running += slots
+	for _, name := range t.lane.scopes {
+		s.countIn(s.scope(scopeID{name: name}), slots)
+	}
+	for _, c := range s.keyScopes(t.lane, t.key) {
+		s.countIn(c, slots)
+	}
+}
+
+func (s *state) countIn(c *scope, slots int) {
+	if c.rule.cap > 0 {
+		c.running += slots
+		s.touch(c)
+	}
+}
+
+// setWaiting is the one place where members enter and leave a queue or the
 // schedule, and where a ticket ends.
 func (s *state) setWaiting(t *ticket, members Members) {
 	if members != t.waiting {
-		k, added := s.touch(t.kind), members.count()-t.waiting.count()
+		added := members.count() - t.waiting.count()
 		t.waiting = members
 		if t.due != 0 {
-			k.scheduled += added
+			s.touchType(t.lane.counts).scheduled += added
 			s.scheduled.set(t, members != 0)
 		} else {
-			s.countQueued(t, added)
+			s.requeue(t, added)
 		}
 	}
 	if members == 0 && len(t.leases) == 0 {
 		delete(s.tickets, t.name)
+		s.countTickets(t.lane, -1)
 	}
 }
 
-func (s *state) countQueued(t *ticket, added int) {
-	q := s.keyQueue(t)
-	q.queued += added
-	q.lane.queued += added
-	t.kind.queued += added
-	if t.key == "" {
-		q.lane.unkeyed += added
+func (s *state) requeue(t *ticket, added int) {
+	if t.serial == toTheBack {
+		s.turn++
+		t.order, t.serial = s.order, s.turn
 	}
-	if t.order < q.order {
-		q.order = t.order
-		q.lane.roundRobin.set(q, q.position != 0)
-	}
+	q := t.lane.queueOf(t.key)
+	s.countQueued(q, added)
 	q.tickets.set(t, t.waiting != 0)
-	t.kind.byAge.set(&t.age, t.waiting != 0)
+	t.lane.counts.byAge.set(&t.age, t.waiting != 0)
 }
 
 // enqueue makes the members wait, except those that are gone or leased.
 func (s *state) enqueue(t *ticket, members Members) {
-	if !t.offered {
+	if !t.offered() {
 		members = 0
 	}
 	s.setWaiting(t, t.waiting|members&^t.gone&^t.leased())
@@ -93,37 +109,42 @@ func (s *state) drop(t *ticket, members Members) {
 	s.setWaiting(t, t.waiting&^members)
 }
 
-func (s *state) offer(o Offer) {
+func (s *state) offer(o *Offer) {
 	if o.Revision <= s.watermark {
 		return
 	}
-	t := s.ticket(o.Ticket, o.Type, o.Key)
-	if t.offered {
+	t := s.tickets[o.Ticket]
+	switch {
+	case t == nil:
+		t = s.newTicket(o.Ticket, s.openLane(o.demand()), o.Key)
+	case t.offered():
 		s.drop(t, ^o.Members)
 		return
+	default:
+		s.move(t, s.openLane(o.demand()), o.Key)
 	}
-	s.retype(t, o.Type, o.Key)
-	t.demand = demand{o.class(), o.Env, o.Requires}
-	t.offered, t.priority, t.order = true, o.Priority, o.Order
+	s.order, t.order = max(s.order, o.Order), o.Order
+	if o.ToTheBack {
+		t.serial = toTheBack
+	}
+	if o.dueStamp() > s.now {
+		t.due = o.dueStamp()
+	}
 	t.recheck = t.recheck || o.Recheck
 	t.gone |= ^o.Members
-	if due := o.dueStamp(); due > s.now {
-		t.due = due
-	}
 	s.enqueue(t, o.Members)
 }
 
-// retype corrects the type and key of a ticket adopted from a heartbeat: the record's values win.
-func (s *state) retype(t *ticket, typ, key string) {
-	if t.kind.name == typ && t.key == key {
-		return
-	}
+// move puts a ticket that was adopted from a heartbeat in the lane and under the key of its record.
+func (s *state) move(t *ticket, l *lane, key string) {
 	slots := 0
-	for _, l := range t.leases {
-		slots += l.members.count()
+	for _, held := range t.leases {
+		slots += held.members.count()
 	}
 	s.countRunning(t, -slots)
-	t.kind, t.key = s.kind(typ), key
+	s.countTickets(t.lane, -1)
+	t.lane, t.key = l, key
+	s.countTickets(l, 1)
 	s.countRunning(t, slots)
 }
 
@@ -136,7 +157,7 @@ func (s *state) promote() {
 		t := s.scheduled.first()
 		members := t.waiting
 		s.scheduled.set(t, false)
-		t.kind.scheduled -= members.count()
+		t.lane.counts.scheduled -= members.count()
 		t.due, t.waiting = 0, 0
 		s.setWaiting(t, members)
 	}

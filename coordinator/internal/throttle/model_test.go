@@ -219,7 +219,7 @@ func (m *model) stats() Stats {
 		} else {
 			counts.Queued += t.waiting.count()
 			oldest := m.tickets[stats.Oldest[t.offer.Type]]
-			if t.waiting != 0 && (oldest == nil || cmp.Or(cmp.Compare(t.offer.Order, oldest.offer.Order), cmp.Compare(name, oldest.offer.Ticket)) < 0) {
+			if t.waiting != 0 && !t.offer.ToTheBack && (oldest == nil || cmp.Or(cmp.Compare(t.offer.Order, oldest.offer.Order), cmp.Compare(name, oldest.offer.Ticket)) < 0) {
 				stats.Oldest[t.offer.Type] = name
 			}
 		}
@@ -240,6 +240,33 @@ func (m *model) stats() Stats {
 	return stats
 }
 
+// crew returns the sessions that may get the tasks of an offer.
+func (m *model) crew(o Offer) (ids []string) {
+	for id, s := range m.sessions {
+		if s.last != nil && slices.Contains(s.last.Types, o.Type) && len(o.Requires.Unmet(s.last.Labels)) == 0 {
+			ids = append(ids, id)
+		}
+	}
+	narrow := func(keep func(*modelSession) bool, enough func(*modelSession) bool) bool {
+		kept := slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !keep(m.sessions[id]) })
+		ok := slices.ContainsFunc(kept, func(id string) bool { return enough(m.sessions[id]) })
+		if ok {
+			ids = kept
+		}
+		return ok
+	}
+	anyone := func(*modelSession) bool { return true }
+	if o.Step != "" && !narrow(func(s *modelSession) bool { return slices.Contains(s.last.Steps[o.Type], o.Step) }, anyone) {
+		narrow(func(s *modelSession) bool { return s.last.Steps[o.Type] == nil }, anyone)
+	}
+	for _, worker := range o.Avoid {
+		if !narrow(func(s *modelSession) bool { return s.last.Worker != worker }, func(s *modelSession) bool { return !s.full && s.last.Capacity > 0 }) {
+			break
+		}
+	}
+	return ids
+}
+
 // grantable reports whether one more task of t may start in the session.
 func (m *model) grantable(t *modelTicket, session string) bool {
 	s, typ := m.sessions[session], t.offer.Type
@@ -257,8 +284,8 @@ func (m *model) grantable(t *modelTicket, session string) bool {
 		o := m.tickets[s.ticket].offer
 		return o.Type == typ && o.Key == t.offer.Key && o.Key != ""
 	}
-	return s.expiry > m.now && !s.full && slices.Contains(s.last.Types, typ) && !limits.Paused &&
-		len(t.offer.Requires.Unmet(s.last.Labels)) == 0 && under(limits.PerKey, sameKey) && m.underRate(typ, 0) &&
+	return s.expiry > m.now && !s.full && slices.Contains(m.crew(t.offer), session) && !limits.Paused &&
+		under(limits.PerKey, sameKey) && m.underRate(typ, 0) &&
 		m.count(func(s slot) bool { return s.session == session }) < s.last.Capacity &&
 		under(m.limits.Running, func(slot) bool { return true }) &&
 		under(limits.Running, func(s slot) bool { return m.tickets[s.ticket].offer.Type == typ })
@@ -327,8 +354,8 @@ func (m *model) take(b Batch, g Grant) (granted []slot) {
 func (m *model) overtook(s slot, name string) bool {
 	winner, t := m.tickets[s.ticket].offer, m.tickets[name]
 	ahead := t.offer.Priority > winner.Priority
-	if t.offer.Priority == winner.Priority && t.offer.Type == winner.Type && t.offer.Key == winner.Key && t.offer.class() == winner.class() {
-		ahead = t.offer.Order < winner.Order || name == s.ticket && t.waiting&(s.member-1) != 0
+	if t.offer.demand() == winner.demand() && t.offer.Key == winner.Key {
+		ahead = !t.offer.ToTheBack && t.offer.Order < winner.Order || name == s.ticket && t.waiting&(s.member-1) != 0
 	}
 	if !ahead {
 		return false
@@ -350,8 +377,8 @@ func (m *model) checkRank(s slot) {
 	}
 	for id, other := range m.sessions {
 		h := other.last
-		if rank(h) > rank(m.sessions[s.session].last) && other.expiry > m.now && !other.full && slices.Contains(h.Types, o.Type) &&
-			len(o.Requires.Unmet(h.Labels)) == 0 && m.count(func(s slot) bool { return s.session == id }) < h.Capacity {
+		if rank(h) > rank(m.sessions[s.session].last) && other.expiry > m.now && !other.full && slices.Contains(m.crew(o), id) &&
+			m.count(func(s slot) bool { return s.session == id }) < h.Capacity {
 			m.t.Fatalf("%+v passed over the session %s", s, id)
 		}
 	}

@@ -39,6 +39,8 @@ var (
 		rapid.Map(rapid.Uint64(), func(n uint64) Members { return Members(n) }),
 	)
 	anyKey      = rapid.SampledFrom([]string{"", "k", "l", "", "kk", "{k}"})
+	anyStep     = rapid.SampledFrom([]string{"p", "q", "pq"})
+	anyWorker   = rapid.SampledFrom([]string{"u", "v", "w"})
 	anyEnv      = rapid.SampledFrom([]string{"", "e", "f"})
 	anyLabels   = rapid.SampledFrom([]map[string]string{nil, {"gpu": "true", "memory": "16GiB"}, {"gpu": "no", "memory": "8G"}, {"memory": "much"}})
 	anyRequires = rapid.Map(rapid.SampledFrom([]map[string]string{
@@ -135,7 +137,13 @@ func (tr *trial) step(step Step) {
 
 	stats := agree(tr, "stats", func(th Throttle) (Stats, error) { return th.Stats(tr.ctx) })
 	clear(stats.HeldBack) // the model keeps no time
-	equal(tr, "stats against the model", stats, tr.model.stats())
+	want := tr.model.stats()
+	for typ, name := range stats.Oldest {
+		if tr.model.tickets[name].offer.ToTheBack { // the model does not know how far back it went
+			want.Oldest[typ] = name
+		}
+	}
+	equal(tr, "stats against the model", stats, want)
 	leases := slices.Concat(agree(tr, "leases", func(th Throttle) ([][]Lease, error) { return th.Inspect(tr.ctx, someTickets) })...)
 	slots := map[slot]bool{}
 	for _, l := range leases {
@@ -161,9 +169,9 @@ func (tr *trial) drain() {
 	tr.step(step)
 
 	s := tr.local.state
-	equal(tr, "what Local keeps", len(s.tickets)+len(s.kinds)+len(s.sessions)+len(s.pools)+
-		len(s.ready.items)+len(s.scheduled.items)+len(s.alarms.items)+len(s.refills.items)+s.room+s.running, 0)
-	keys := tr.redis.stateKeys
+	equal(tr, "what Local keeps", len(s.tickets)+len(s.lanes)+len(s.types)+len(s.scopes)+len(s.crewGates)+len(s.sessions)+len(s.fleets)+
+		len(s.ready.items)+len(s.scheduled.items)+len(s.alarms.items)+len(s.timers.items)+s.room+s.running, 0)
+	keys := tr.redis.keyspace.Load().stateKeys
 	equal(tr, "fields that Redis keeps", tr.redis.client.HKeys(tr.ctx, keys[0]).Val(), []string{"h"})
 	equal(tr, "keys that Redis keeps", tr.redis.client.Exists(tr.ctx, keys...).Val(), 1)
 }
@@ -241,6 +249,11 @@ func (tr *trial) drawOffer() Offer {
 	if tr.oneIn(4) {
 		o.Env = anyEnv.Draw(tr.T, "env")
 	}
+	if tr.oneIn(4) {
+		o.Step = anyStep.Draw(tr.T, "step")
+	}
+	copy(o.Avoid[:], some(tr, 4, 3, func() string { return anyWorker.Draw(tr.T, "avoid") }))
+	o.ToTheBack = tr.oneIn(6)
 	if tr.oneIn(5) {
 		o.Due = tr.clock.now().Add(anyDuration.Draw(tr.T, "delay"))
 	}
@@ -249,7 +262,7 @@ func (tr *trial) drawOffer() Offer {
 
 func (tr *trial) drawHeartbeat() *Heartbeat {
 	h := &Heartbeat{
-		Session: anySession.Draw(tr.T, "session"), Worker: anyTicket.Draw(tr.T, "worker"),
+		Session: anySession.Draw(tr.T, "session"), Worker: anyWorker.Draw(tr.T, "worker"),
 		Seq: 1<<62 + tr.serial - rapid.Uint64Range(0, 3).Draw(tr.T, "lag"), Epoch: tr.drawEpoch(),
 		Types:    someTypes,
 		Capacity: rapid.SampledFrom([]int{8, 2, 300, 40, 1, 0}).Draw(tr.T, "capacity"),
@@ -259,6 +272,9 @@ func (tr *trial) drawHeartbeat() *Heartbeat {
 	h.Warm = some(tr, 3, 4, func() Warm { return Warm{anyType.Draw(tr.T, "type"), anyEnv.Draw(tr.T, "env")} })
 	if tr.oneIn(2) {
 		h.Types = rapid.SliceOfN(anyType, 0, 4).Draw(tr.T, "types")
+	}
+	if tr.oneIn(2) {
+		h.Steps = rapid.MapOfN(anyType, rapid.SliceOfN(anyStep, 1, 2), 1, 4).Draw(tr.T, "steps")
 	}
 	h.Holding = some(tr, 4, 3, func() Held {
 		r := tr.drawRelease()

@@ -9,14 +9,17 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/taskweir/taskweir/schema"
 )
 
 // Redis is the [Throttle] that replicas share. Each call is one run of a script.
 // A call that fails may have been applied all the same; it is never sent again.
 type Redis struct {
 	client              redis.UniversalClient
-	stateKeys, lockKeys []string
-	checkKeys           []string
+	namespace           schema.Namespace
+	keyspace            atomic.Pointer[keyspace]
+	lockKeys, checkKeys []string
 	now                 func() time.Time // replaces Redis's clock in tests
 	warning             error
 	// evicted is how many keys the server had evicted when it was last asked.
@@ -42,7 +45,8 @@ func (r *Redis) Step(ctx context.Context, step Step) (Result, error) {
 	if err := step.validate(now()); err != nil {
 		return Result{}, err
 	}
-	answer, epoch, err := r.runInEpoch(ctx, stepScript, packStep(step), step.Epoch)
+	in := r.keyspace.Load()
+	answer, epoch, err := r.runInEpoch(ctx, in.step, in.stateKeys, in.packStep(step), step.Epoch)
 	if err != nil {
 		return Result{}, err
 	}
@@ -58,7 +62,9 @@ func (r *Redis) Reset(ctx context.Context, reset Reset) error {
 	if err := r.checkFitForEpoch(ctx); err != nil {
 		return err
 	}
-	if _, _, err := r.run(ctx, resetScript, packReset(reset)); !errors.Is(err, ErrStale) {
+	in := r.keyspace.Load()
+	_, _, err := r.run(ctx, in.reset, in.allKeys, in.packReset(reset))
+	if !errors.Is(err, ErrStale) {
 		return err
 	}
 	return nil // The stale state is of this epoch or a later one.
@@ -66,7 +72,8 @@ func (r *Redis) Reset(ctx context.Context, reset Reset) error {
 
 // Inspect implements [Throttle].
 func (r *Redis) Inspect(ctx context.Context, tickets []string) ([][]Lease, error) {
-	answer, _, err := r.run(ctx, inspectScript, packStrings(tickets))
+	in := r.keyspace.Load()
+	answer, _, err := r.run(ctx, in.inspect, in.stateKeys, packStrings(tickets))
 	if err != nil {
 		return nil, err
 	}
@@ -81,7 +88,8 @@ func (r *Redis) Inspect(ctx context.Context, tickets []string) ([][]Lease, error
 func (r *Redis) Leases(ctx context.Context, session string) ([]Lease, error) {
 	var request packer
 	request.text(session)
-	answer, _, err := r.run(ctx, inspectScript, request.buf)
+	in := r.keyspace.Load()
+	answer, _, err := r.run(ctx, in.inspect, in.stateKeys, request.buf)
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +99,8 @@ func (r *Redis) Leases(ctx context.Context, session string) ([]Lease, error) {
 
 // Stats implements [Throttle].
 func (r *Redis) Stats(ctx context.Context) (Stats, error) {
-	answer, epoch, err := r.run(ctx, statsScript, nil)
+	in := r.keyspace.Load()
+	answer, epoch, err := r.run(ctx, in.stats, in.stateKeys, nil)
 	if err != nil {
 		return Stats{}, err
 	}
@@ -101,7 +110,8 @@ func (r *Redis) Stats(ctx context.Context) (Stats, error) {
 
 // Explain implements [Throttle].
 func (r *Redis) Explain(ctx context.Context, ticket string) (Reason, error) {
-	answer, _, err := r.run(ctx, explainScript, []byte(ticket))
+	in := r.keyspace.Load()
+	answer, _, err := r.run(ctx, in.explain, in.stateKeys, []byte(ticket))
 	if err != nil {
 		return "", err
 	}
@@ -120,6 +130,15 @@ func (r *Redis) LockOwner(ctx context.Context, name string) (string, error) {
 	return r.lock(ctx, name)
 }
 
+// UseFormat implements [Throttle].
+func (r *Redis) UseFormat(format int) {
+	chosen := format2
+	if format == 1 {
+		chosen = format1
+	}
+	r.keyspace.Store(chosen.in(r.namespace))
+}
+
 // Close closes the connections. The state stays in Redis.
 func (r *Redis) Close() error { return r.client.Close() }
 
@@ -132,19 +151,19 @@ func (r *Redis) lock(ctx context.Context, args ...any) (string, error) {
 }
 
 // run runs a script that builds on head.lua, and returns its answer and epoch.
-func (r *Redis) run(ctx context.Context, script *redis.Script, request []byte) (*reply, uint64, error) {
-	return r.runInEpoch(ctx, script, request, 0)
+func (r *Redis) run(ctx context.Context, script *redis.Script, keys []string, request []byte) (*reply, uint64, error) {
+	return r.runInEpoch(ctx, script, keys, request, 0)
 }
 
 // runInEpoch is run for a caller that knows of an epoch, which r may not have seen yet.
-func (r *Redis) runInEpoch(ctx context.Context, script *redis.Script, request []byte, epoch uint64) (*reply, uint64, error) {
+func (r *Redis) runInEpoch(ctx context.Context, script *redis.Script, keys []string, request []byte, epoch uint64) (*reply, uint64, error) {
 	// Read before sending: whatever was answered by now ran before this call will,
 	// however calls overtake each other.
 	r.mu.Lock()
 	seen := r.seen
 	r.mu.Unlock()
 
-	values, err := script.Run(ctx, r.client, r.stateKeys, r.clock(), seen.epoch, seen.steps, request).Slice()
+	values, err := script.Run(ctx, r.client, keys, r.clock(), seen.epoch, seen.steps, request).Slice()
 	switch {
 	case err != nil:
 		cause := nameCause(err)

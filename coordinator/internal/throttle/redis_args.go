@@ -1,82 +1,38 @@
 package throttle
 
 import (
-	"encoding/binary"
+	"crypto/sha256"
 	"maps"
-	"math"
 	"slices"
-	"time"
 
 	"github.com/taskweir/taskweir/internal/label"
 )
 
-// A packer writes the few MessagePack forms that the scripts take. One packed
-// argument costs Redis far less than thousands of plain ones.
-type packer struct{ buf []byte }
-
-func (p *packer) list(length int) {
-	p.buf = binary.BigEndian.AppendUint32(append(p.buf, 0xdd), uint32(length))
-}
-
-func (p *packer) text(s string) {
-	p.buf = append(binary.BigEndian.AppendUint32(append(p.buf, 0xdb), uint32(len(s))), s...)
-}
-
-func (p *packer) flag(b bool) {
-	if b {
-		p.buf = append(p.buf, 0xc3)
-	} else {
-		p.buf = append(p.buf, 0xc2)
-	}
-}
-
-// number writes the only kind of number that Lua has. One beyond 2^53 is
-// rounded, and still compares as above all that a throttle stores.
-func (p *packer) number(f float64) {
-	p.buf = binary.BigEndian.AppendUint64(append(p.buf, 0xcb), math.Float64bits(f))
-}
-
-// wide writes a number of which all 64 bits count, as a list of two halves.
-func (p *packer) wide(n uint64) {
-	p.list(2)
-	p.number(float64(n >> 32))
-	p.number(float64(n & math.MaxUint32))
-}
-
-func (p *packer) duration(d time.Duration) { p.number(float64(d.Microseconds())) }
-
-func (p *packer) members(m Members) {
-	p.buf = binary.BigEndian.AppendUint64(append(p.buf, 0xa8), uint64(m))
-}
-
-// rows writes items as one flat list, with width values for each.
-func rows[T any](p *packer, items []T, width int, write func(T)) {
-	p.list(len(items) * width)
-	for _, item := range items {
-		write(item)
-	}
-}
-
-func packStrings(texts []string) []byte {
-	var p packer
-	rows(&p, texts, 1, p.text)
-	return p.buf
+// A request is a step that is being packed.
+type request struct {
+	packer
+	lanes map[demand]string // the ids of those that the step names
 }
 
 // packStep writes the request of step.lua.
 func packStep(step Step) []byte {
-	p := &packer{buf: make([]byte, 0, 256+128*(len(step.Offers)+len(step.Releases)))}
+	r := &request{packer{buf: make([]byte, 0, 512+128*(len(step.Offers)+len(step.Releases)))}, map[demand]string{}}
+	p := &r.packer
 	p.number(float64(step.Epoch))
 	p.limits(step.Limits)
 	rows(p, step.Receipts, 2, p.batchID)
 	rows(p, step.Bounces, 2, p.batchID)
 	rows(p, step.Releases, 5, p.release)
 	rows(p, step.Drops, 2, p.drop)
-	rows(p, step.Offers, 10, p.offer)
+	rows(p, step.Offers, 9, r.offer)
 	p.sweep(step.Sweep)
-	p.heartbeat(step.Heartbeat)
+	p.heartbeat(step.Heartbeat, r.held)
 	rows(p, step.Extensions, 2, p.extension)
 	rows(p, step.Removals, 1, p.text)
+	demands := p.table()
+	for d, id := range r.lanes {
+		demands.field(id).packed(func() { p.demand(d) })
+	}
 	return p.buf
 }
 
@@ -95,24 +51,72 @@ func (p *packer) limits(l *Limits) {
 		p.flag(false)
 		return
 	}
-	p.list(4)
+	p.list(2)
 	p.wide(l.Revision)
-	p.limit(l.Running)
-	p.limit(l.Batch)
-	p.list(7 * len(l.Types))
-	for name, t := range l.Types {
-		t = t.normal()
-		p.text(name)
-		p.limit(t.Running)
-		p.limit(t.PerKey)
-		p.limit(t.Rate)
-		p.duration(t.Per)
-		p.flag(t.Paused)
-		p.number(float64(t.Selection))
+	p.packed(func() {
+		p.optional(l.Running)
+		p.optional(l.Batch)
+		rules := l.rules()
+		p.list(2 * len(rules))
+		for id, r := range rules {
+			p.text(id)
+			p.packed(func() { p.rule(r) })
+		}
+	})
+}
+
+func (p *packer) rule(r *rule) {
+	t := p.table()
+	t.setLimit("cap", r.cap)
+	t.setLimit("rate", r.rate)
+	t.setLimit("period", int(r.period))
+	t.setLimit("selection", int(r.selection))
+	if r.paused {
+		t.field("paused").flag(true)
+	}
+	if r.perKey != nil {
+		t.field("perKey").rule(r.perKey)
 	}
 }
 
-func (p *packer) limit(n int) { p.number(min(max(float64(n), 0), maxNumber)) }
+func (p *packer) demand(d demand) {
+	t := p.table()
+	t.field("type").text(d.typ)
+	if d.priority != unknownPriority {
+		t.field("priority").number(float64(d.priority))
+	}
+	t.setText("env", d.env)
+	t.setText("step", d.step)
+	if d.requires != "" {
+		rows(t.field("requires"), d.requires.Conditions(), 3, p.condition)
+	}
+	if workers := d.avoided(); len(workers) > 0 {
+		rows(t.field("avoid"), workers, 1, p.text)
+	}
+}
+
+func (p *packer) condition(c label.Condition) {
+	p.text(c.Name)
+	p.text(c.Operator)
+	if c.Operator == "=" {
+		p.text(c.Text)
+	} else {
+		p.number(c.Number)
+	}
+}
+
+// lane writes the id of a lane, which is a digest of its demand.
+func (r *request) lane(d demand) {
+	id, known := r.lanes[d]
+	if !known {
+		var p packer
+		p.demand(d)
+		sum := sha256.Sum256(p.buf)
+		id = string(sum[:12])
+		r.lanes[d] = id
+	}
+	r.text(id)
+}
 
 func (p *packer) batchID(id BatchID) {
 	p.text(id.Session)
@@ -131,17 +135,16 @@ func (p *packer) drop(d Drop) {
 	p.members(d.Members)
 }
 
-func (p *packer) offer(o Offer) {
-	p.text(o.Ticket)
-	p.members(o.Members)
-	p.number(float64(o.Revision))
-	p.text(o.Type)
-	p.text(o.Key)
-	p.text(o.class())
-	p.number(float64(o.Priority))
-	p.number(float64(o.Order))
-	p.number(float64(o.dueStamp()))
-	p.flag(o.Recheck)
+func (r *request) offer(o Offer) {
+	r.text(o.Ticket)
+	r.members(o.Members)
+	r.number(float64(o.Revision))
+	r.lane(o.demand())
+	r.text(o.Key)
+	r.number(float64(o.Order))
+	r.number(float64(o.dueStamp()))
+	r.flag(o.Recheck)
+	r.flag(o.ToTheBack)
 }
 
 func (p *packer) sweep(s *Sweep) {
@@ -155,34 +158,37 @@ func (p *packer) sweep(s *Sweep) {
 	p.number(float64(s.To))
 }
 
-func (p *packer) heartbeat(h *Heartbeat) {
+func (p *packer) heartbeat(h *Heartbeat, held func(Held)) {
 	if h == nil {
 		p.flag(false)
 		return
 	}
-	pool, types := h.pool()
+	fleet, types := h.fleet()
 	p.list(13)
 	p.text(h.Session)
 	p.text(h.Worker)
 	p.wide(h.Seq)
 	p.number(float64(h.Epoch))
-	p.text(pool)
-	p.text(string(packStrings(types))) // unpacked only if the pool is new
+	p.text(fleet)
+	p.packed(func() {
+		rows(p, types, 1, p.text)
+		p.text(h.steps())
+	})
 	p.number(float64(h.Priority))
 	p.text(packLabels(h.Labels))
 	p.text(h.warmth())
 	p.number(float64(h.capacity()))
 	p.duration(h.Lease)
-	rows(p, h.Holding, 5, p.held)
+	rows(p, h.Holding, 5, held)
 	p.number(float64(h.Floor))
 }
 
-func (p *packer) held(h Held) {
-	p.text(h.Ticket)
-	p.members(h.Members)
-	p.number(float64(h.Stamp))
-	p.text(h.Type)
-	p.text(h.Key)
+func (r *request) held(h Held) {
+	r.text(h.Ticket)
+	r.members(h.Members)
+	r.number(float64(h.Stamp))
+	r.lane(h.demand())
+	r.text(h.Key)
 }
 
 // packLabels writes a list with three values for each label: its name, its text,

@@ -39,7 +39,7 @@ func parseInfo(text string) serverInfo {
 func (r *Redis) info(ctx context.Context) (serverInfo, error) {
 	server := r.client
 	if nodes, ok := server.(*redis.ClusterClient); ok {
-		master, err := nodes.MasterForKey(ctx, r.stateKeys[0])
+		master, err := nodes.MasterForKey(ctx, r.lockKeys[0])
 		if err != nil {
 			return nil, err
 		}

@@ -23,19 +23,19 @@ func fillEveryKey(t *testing.T, r *Redis) (*rig, Result) {
 	later.Due, keyed.Key = time.Now().Add(time.Hour), "k"
 	g.offer(later, keyed)
 	running := g.join("s", 5, "rated")
-	equal(t, "keys that exist", r.client.Exists(t.Context(), r.stateKeys...).Val(), int64(len(r.stateKeys)))
+	equal(t, "keys that exist", r.client.Exists(t.Context(), r.keyspace.Load().stateKeys...).Val(), int64(len(r.keyspace.Load().stateKeys)))
 	return g, running
 }
 
 func TestALostKeyEndsTheEpoch(t *testing.T) {
 	t.Parallel()
 	url := testbed.Redis(t).URL()
-	for i, name := range stateKeys("n") {
+	for i, name := range format2.keyNames {
 		t.Run(name, func(t *testing.T) {
 			ns := newNamespace()
 			r := openRedis(t, url, ns)
 			first, _ := fillEveryKey(t, r)
-			first.must(r.client.Del(t.Context(), r.stateKeys[i]).Err())
+			first.must(r.client.Del(t.Context(), r.keyspace.Load().stateKeys[i]).Err())
 			wantRecovery(first, &rig{TB: t, throttle: openRedis(t, url, ns)})
 		})
 	}
@@ -44,12 +44,12 @@ func TestALostKeyEndsTheEpoch(t *testing.T) {
 func TestAKeyOfAnotherTypeEndsTheEpochWhenItIsUsed(t *testing.T) {
 	t.Parallel()
 	url := testbed.Redis(t).URL()
-	for i, name := range stateKeys("n") {
+	for i, name := range format2.keyNames {
 		t.Run(name, func(t *testing.T) {
 			ns := newNamespace()
 			r := openRedis(t, url, ns)
 			first, running := fillEveryKey(t, r)
-			first.must(r.client.Set(t.Context(), r.stateKeys[i], "text", 0).Err())
+			first.must(r.client.Set(t.Context(), r.keyspace.Load().stateKeys[i], "text", 0).Err())
 
 			newcomer := &rig{TB: t, throttle: openRedis(t, url, ns), epoch: first.epoch}
 			_, err := newcomer.throttle.Step(t.Context(), Step{
@@ -74,10 +74,11 @@ return redis.call('HSET', KEYS[1], 'h', cmsgpack.pack(head))`)
 func TestKeysThatAnOlderCoordinatorRemovesAreNotLost(t *testing.T) {
 	t.Parallel()
 	r := openRedis(t, testbed.Redis(t).URL(), "test")
+	r.UseFormat(1)
 	g, _ := fillEveryKey(t, r)
-	g.must(olderStep.Run(t.Context(), r.client, r.stateKeys).Err())
+	g.must(olderStep.Run(t.Context(), r.client, r.keyspace.Load().stateKeys).Err())
 	g.step(Step{})
-	g.must(r.client.Del(t.Context(), r.stateKeys[1]).Err())
+	g.must(r.client.Del(t.Context(), r.keyspace.Load().stateKeys[1]).Err())
 	g.wantStale()
 }
 

@@ -2,6 +2,7 @@ package throttle
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -164,15 +165,15 @@ func TestTheCheckTriesEveryCommandOfTheScripts(t *testing.T) {
 	t.Parallel()
 	check, err := luaFiles.ReadFile("lua/check.lua")
 	equal(t, "the error", err, nil)
-	files, err := luaFiles.ReadDir("lua")
+	files, err := fs.Glob(luaFiles, "lua/*.lua")
 	equal(t, "the error", err, nil)
 	calls := regexp.MustCompile(`call\w*(\('\w+')`)
 	for _, file := range files {
-		text, err := luaFiles.ReadFile("lua/" + file.Name())
+		text, err := luaFiles.ReadFile(file)
 		equal(t, "the error", err, nil)
 		for _, call := range calls.FindAllStringSubmatch(string(text), -1) {
 			if !strings.Contains(string(check), "call"+call[1]) {
-				t.Errorf("check.lua lacks %s of %s", call[0], file.Name())
+				t.Errorf("check.lua lacks %s of %s", call[0], file)
 			}
 		}
 	}

@@ -12,34 +12,53 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-//go:embed lua/*.lua
+//go:embed lua
 var luaFiles embed.FS
+
+// A layout is one format of the state in Redis: its keys, its scripts, and how their requests are packed.
+type layout struct {
+	keyNames                             []string
+	step, reset, inspect, explain, stats *redis.Script
+	packStep                             func(Step) []byte
+	packReset                            func(Reset) []byte
+}
 
 // Each script is the parts that it builds on, and then its own file.
 var (
-	readers = []string{"clock", "memory", "store", "head", "members", "rate", "kinds", "keys", "holds", "lanes", "tickets", "leases"}
-	writers = append(slices.Clip(readers), "limits", "sessions")
+	readers = []string{"clock", "memory", "store", "head", "members", "scopes", "types", "crews", "waits", "lanes", "queues", "tickets", "leases"}
+	writers = append(slices.Clip(readers), "limits", "sessions", "settle")
 
-	stepScript    = script(writers, "cursor", "select", "dispatch", "step")
-	resetScript   = script(writers, "reset")
-	inspectScript = script(readers, "inspect")
-	explainScript = script(readers, "explain")
-	statsScript   = script(readers, "stats")
-	lockScript    = script(nil, "clock", "memory", "lock")
-	checkScript   = script(nil, "check")
+	format2 = &layout{
+		keyNames: []string{"state", "tickets", "queues", "lanes", "types", "scopes", "rules", "index", "backlog", "scheduled", "alarms", "timers"},
+		step:     script(2, writers, "select", "dispatch", "step"),
+		reset:    script(2, writers, "reset"),
+		inspect:  script(2, readers, "inspect"),
+		explain:  script(2, readers, "explain"),
+		stats:    script(2, readers, "stats"),
+		packStep: packStep, packReset: packReset,
+	}
+
+	lockScript  = script(2, nil, "clock", "memory", "lock")
+	checkScript = script(2, nil, "check")
 )
 
 // A part's locals are its own. It names in its heading what later parts may use.
 var exportsLine = regexp.MustCompile(`(?m)^-- Exports +(.+)$`)
 
-func script(base []string, more ...string) *redis.Script {
+// script joins parts. A format has its own version of a part in a folder, where it differs from the newest.
+func script(format int, base []string, more ...string) *redis.Script {
 	var source strings.Builder
-	fmt.Fprintf(&source, "local MAX_PROMOTED, MAX_GRANTED, ROUND_LANES, CROWDED_TURN, FIRST_TURN, REAP_INTERVAL = %d, %d, %d, %d, %d, %d\n",
-		maxPromoted, maxGranted, roundLanes, crowdedTurn, int64(firstTurn), ReapInterval.Microseconds())
+	fmt.Fprintf(&source, "local FORMAT, MAX_PROMOTED, MAX_GRANTED, MAX_MOVES, WOKEN_AT_ONCE = %d, %d, %d, %d, %d\n",
+		format, maxPromoted, maxGranted, maxMoves, wokenAtOnce)
+	fmt.Fprintf(&source, "local ROUND_LANES, CROWDED_TURN, FIRST_TURN, REAP_INTERVAL = %d, %d, %d, %d\n",
+		roundLanes, crowdedTurn, int64(firstTurn), ReapInterval.Microseconds())
 	fmt.Fprintf(&source, "local RATE_BUCKETS, MAX_RATE_RECOVERY, LEAST_LOADED, PACK = %d, %d, %d, %d\n",
 		rateBuckets, MaxRateRecovery.Microseconds(), LeastLoaded, Pack)
 	for _, part := range slices.Concat(base, more) {
-		text, err := luaFiles.ReadFile("lua/" + part + ".lua")
+		text, err := luaFiles.ReadFile(fmt.Sprintf("lua/format%d/%s.lua", format, part))
+		if err != nil {
+			text, err = luaFiles.ReadFile("lua/" + part + ".lua")
+		}
 		if err != nil {
 			panic(err) // The files are compiled in.
 		}
@@ -51,9 +70,22 @@ func script(base []string, more ...string) *redis.Script {
 	return redis.NewScript(source.String())
 }
 
-// stateKeys returns the KEYS that store.lua describes.
-func stateKeys(ns schema.Namespace) []string {
-	return keys(ns, "state", "tickets", "index", "queue", "scheduled", "alarms", "types", "keys", "rotas", "open", "refills")
+// A keyspace is a layout in one namespace.
+type keyspace struct {
+	*layout
+	// stateKeys are the KEYS that store.lua describes. allKeys adds those that only other formats have.
+	stateKeys, allKeys []string
+}
+
+func (l *layout) in(ns schema.Namespace) *keyspace {
+	all := slices.Clone(l.keyNames)
+	for _, name := range slices.Concat(format1.keyNames, format2.keyNames) {
+		if !slices.Contains(all, name) {
+			all = append(all, name)
+		}
+	}
+	all = keys(ns, all...)
+	return &keyspace{layout: l, stateKeys: all[:len(l.keyNames)], allKeys: all}
 }
 
 // lockKeys returns the KEYS of lock.lua.

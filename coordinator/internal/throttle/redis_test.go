@@ -53,7 +53,7 @@ func TestRedisRestartedFromSnapshot(t *testing.T) {
 
 	// A caller that has seen nothing can tell by the replication id alone.
 	newcomer := &rig{TB: t, throttle: openRedis(t, server.URL(), "test"), epoch: first.epoch}
-	testbed.Eventually(t, "the snapshot", func() bool { return r.client.Exists(t.Context(), r.stateKeys[0]).Val() == 1 })
+	testbed.Eventually(t, "the snapshot", func() bool { return r.client.Exists(t.Context(), r.keyspace.Load().stateKeys[0]).Val() == 1 })
 	wantRecovery(newcomer, first)
 }
 
@@ -66,10 +66,10 @@ func TestRedisRolledBack(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			first, second, r := replicas(t, testbed.Redis(t).URL())
-			dump, err := r.client.Dump(t.Context(), r.stateKeys[0]).Result()
+			dump, err := r.client.Dump(t.Context(), r.keyspace.Load().stateKeys[0]).Result()
 			first.must(err)
 			progress(first)
-			first.must(r.client.RestoreReplace(t.Context(), r.stateKeys[0], 0, dump).Err())
+			first.must(r.client.RestoreReplace(t.Context(), r.keyspace.Load().stateKeys[0], 0, dump).Err())
 			wantRecovery(first, second)
 		})
 	}
@@ -83,12 +83,12 @@ func TestRedisFailedOver(t *testing.T) {
 	host, port, _ := strings.Cut(master.Addr(), ":")
 	first.must(r.client.ConfigSet(t.Context(), "repl-diskless-sync-delay", "0").Err())
 	first.must(promoted.client.Do(t.Context(), "REPLICAOF", host, port).Err())
-	copied := func() bool { return promoted.client.Exists(t.Context(), r.stateKeys[0]).Val() == 1 }
+	copied := func() bool { return promoted.client.Exists(t.Context(), r.keyspace.Load().stateKeys[0]).Val() == 1 }
 	testbed.Eventually(t, "the first copy", copied)
 
 	first.step(Step{}) // notes the replication id that the first standby caused
 	testbed.Eventually(t, "the copy of that step", func() bool {
-		head := func(r *Redis) string { return r.client.HGet(t.Context(), r.stateKeys[0], "h").Val() }
+		head := func(r *Redis) string { return r.client.HGet(t.Context(), r.keyspace.Load().stateKeys[0], "h").Val() }
 		return head(promoted) == head(r)
 	})
 	first.must(promoted.client.Do(t.Context(), "REPLICAOF", "NO", "ONE").Err())

@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"fmt"
+	"maps"
 	"math"
 	"math/bits"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
+
+	"github.com/taskweir/taskweir/internal/label"
 )
 
 // The numbers that both implementations decide by. The scripts get them from here.
@@ -18,6 +20,10 @@ const (
 	// that it queues and the tasks that it grants.
 	maxPromoted = 1000
 	maxGranted  = 4096
+	// maxMoves does so too: it bounds the lanes and queues that a step wakes or parks.
+	maxMoves = 256
+	// wokenAtOnce is how many waiters of a gate try again before the gate is looked at anew.
+	wokenAtOnce = 16
 	// roundLanes is how many lanes share the room at a time. With more, hundreds
 	// of waiting lanes would split their tickets into tiny grants.
 	roundLanes = 4
@@ -65,42 +71,37 @@ func (o Offer) dueStamp() Stamp {
 	return Stamp(o.Due.UnixMicro())
 }
 
-// class names what the offer asks of a worker, or is "" if that is nothing. It has
-// the environment, and then a line for each condition: label, operator and operand.
-func (o Offer) class() string {
-	lines := []string{o.Env}
-	for _, c := range o.Requires.Conditions() {
-		operand := c.Text
-		if c.Operator != "=" {
-			operand = strconv.FormatFloat(c.Number, 'g', -1, 64)
-		}
-		lines = append(lines, c.Name+"\t"+c.Operator+"\t"+operand)
-	}
-	return strings.Join(lines, "\n")
-}
-
 // capacity keeps sums and products of sessions' room exact.
 func (h *Heartbeat) capacity() int { return min(max(h.Capacity, 0), math.MaxUint16) }
 
-// pool names the sessions that are like this one, and lists each of its types once.
-func (h *Heartbeat) pool() (id string, types []string) {
-	types = slices.Clone(h.Types)
-	slices.Sort(types)
-	types = slices.Compact(types)
-	sum := sha256.Sum256(fmt.Append(packStrings(types), h.Priority, len(h.Warm) > 0))
+// fleet names the sessions that are like this one, and lists each of its types once.
+func (h *Heartbeat) fleet() (id string, types []string) {
+	types = slices.Compact(slices.Sorted(slices.Values(h.Types)))
+	sum := sha256.Sum256(append(fmt.Append(packStrings(types), h.Priority, len(h.Warm) > 0), h.steps()...))
 	return string(sum[:12]), types
 }
 
-// warmth returns the session's warm tasks as one text, in which to look for a [Warm.searchText].
-func (h *Heartbeat) warmth() string {
+// steps returns the session's steps as one text, like [Heartbeat.warmth].
+func (h *Heartbeat) steps() string {
 	var text strings.Builder
-	for _, w := range h.Warm {
-		text.WriteString(w.searchText())
+	for _, typ := range slices.Sorted(maps.Keys(h.Steps)) {
+		for _, step := range slices.Sorted(slices.Values(h.Steps[typ])) {
+			text.WriteString(searchText(typ, step))
+		}
 	}
 	return text.String()
 }
 
-func (w Warm) searchText() string { return "\n" + w.Type + "\t" + w.Env + "\n" }
+// warmth returns the session's warm tasks as one text, in which to look for a [searchText].
+func (h *Heartbeat) warmth() string {
+	var text strings.Builder
+	for _, w := range h.Warm {
+		text.WriteString(searchText(w.Type, w.Env))
+	}
+	return text.String()
+}
+
+func searchText(typ, detail string) string { return "\n" + typ + "\t" + detail + "\n" }
 
 func (s Step) validate(now time.Time) error {
 	for _, o := range s.Offers {
@@ -137,4 +138,29 @@ func sortLeases(leases []Lease) []Lease {
 		return cmp.Or(cmp.Compare(a.Stamp, b.Stamp), strings.Compare(a.Session, b.Session), strings.Compare(a.Ticket, b.Ticket))
 	})
 	return leases
+}
+
+// A demand is what the tickets of one lane have in common.
+type demand struct {
+	typ       string
+	priority  int // unknownPriority for tickets that are known only from heartbeats
+	env, step string
+	requires  label.Requirements
+	avoid     [MaxAvoided]string
+}
+
+const unknownPriority = -1
+
+func (o *Offer) demand() demand {
+	return demand{typ: o.Type, priority: o.Priority, env: o.Env, step: o.Step, requires: o.Requires, avoid: o.Avoid}
+}
+
+func (h *Held) demand() demand { return demand{typ: h.Type, priority: unknownPriority} }
+
+// avoided returns the workers to avoid.
+func (d *demand) avoided() []string {
+	if end := slices.Index(d.avoid[:], ""); end >= 0 {
+		return d.avoid[:end]
+	}
+	return d.avoid[:]
 }

@@ -2,10 +2,12 @@ package throttle
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/taskweir/taskweir/internal/label"
+	"github.com/taskweir/taskweir/internal/testbed"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -150,4 +152,162 @@ func TestSelection(t *testing.T) {
 			r.wantGrants(r.joinAs("large", 8, func(h *Heartbeat) { h.Labels = map[string]string{"memory": "32GiB"} }), "large big 1")
 		},
 	})
+}
+
+func TestPreferredWorkers(t *testing.T) {
+	t.Parallel()
+	avoiding := func(r *rig, name string, sessions ...string) Offer {
+		o := r.ticket(name, "x", 1)
+		for i, session := range sessions {
+			o.Avoid[i] = "worker-" + session
+		}
+		return o
+	}
+	atStep := func(r *rig, name, step string) Offer {
+		o := r.ticket(name, "x", 1)
+		o.Step = step
+		return o
+	}
+	withSteps := func(steps ...string) func(*Heartbeat) {
+		return func(h *Heartbeat) { h.Steps = map[string][]string{"x": steps} }
+	}
+	forBoth(t, map[string]func(*rig){
+		"a retry waits for another worker, and holds up no other task": func(r *rig) {
+			r.start(Limits{})
+			r.join("healthy", 1, "x")
+			first := r.offer(r.ticket("a", "x", 1))
+			r.join("broken", 8, "x")
+			r.wantGrants(r.offer(avoiding(r, "retry", "broken"), r.ticket("b", "x", 1)), "broken b 1")
+			r.wantReason("retry", schema.ReasonBusy)
+			r.wantGrants(r.finish(first), "healthy retry 1")
+		},
+		"a retry goes back to its worker when the other drains": func(r *rig) {
+			r.start(Limits{})
+			r.join("other", 1, "x")
+			r.offer(r.ticket("a", "x", 1))
+			r.join("s", 8, "x")
+			r.wantGrants(r.offer(avoiding(r, "retry", "s")))
+			r.wantGrants(r.join("other", 0, "x"), "s retry 1")
+		},
+		"when all have failed it, the last one is avoided": func(r *rig) {
+			r.start(Limits{})
+			r.join("s1", 8, "x")
+			r.join("s2", 8, "x")
+			r.wantGrants(r.offer(avoiding(r, "retry", "s1", "s2")), "s2 retry 1")
+		},
+		"a step goes to a worker that has it, or may have it": func(r *rig) {
+			r.start(Limits{})
+			r.joinAs("old", 8, withSteps("p"))
+			r.join("silent", 8, "x")
+			r.joinAs("new", 1, withSteps("p", "q"))
+			r.wantGrants(r.offer(atStep(r, "a", "q"), atStep(r, "b", "q")), "new a 1")
+			r.wantGrants(r.offer(atStep(r, "c", "unknown")), "silent c 1")
+		},
+	})
+}
+
+func TestATicketThatGoesToTheBackLetsOthersStart(t *testing.T) {
+	t.Parallel()
+	forBoth(t, map[string]func(*rig){
+		"under a rate": func(r *rig) {
+			r.start(limitsOfX(1, TypeLimits{Rate: 1, Per: time.Second}))
+			r.join("s", 8, "x")
+			snoozer := r.ticket("snoozer/1", "x", 1)
+			first := r.offer(snoozer)
+			snoozer.Ticket, snoozer.ToTheBack, snoozer.Due = "snoozer/2", true, r.clock.now().Add(time.Millisecond)
+			r.step(Step{Releases: releases(first, false), Offers: []Offer{snoozer, r.ticket("early", "x", 1)}})
+			r.clock.advance(time.Second)
+			r.wantGrants(r.step(Step{}), "s early 1")
+			r.offer(r.ticket("late", "x", 1))
+			r.clock.advance(time.Second)
+			r.wantGrants(r.step(Step{}), "s snoozer/2 1")
+		},
+	})
+}
+
+// drain repeats empty steps while the throttle asks for one at once, and returns all their grants.
+func (r *rig) drain(result Result) Result {
+	for result.Wake == time.Microsecond {
+		next := r.step(Step{})
+		result.Batches, result.Wake = append(result.Batches, next.Batches...), next.Wake
+	}
+	return result
+}
+
+func (r *rig) offerManyLanes(n int, requires func(i int) map[string]string) {
+	offers := make([]Offer, n)
+	for i := range offers {
+		offers[i] = r.ticket(fmt.Sprint("t", i), "x", 1)
+		offers[i].Requires = label.Require(requires(i))
+	}
+	r.drain(r.offer(offers...))
+}
+
+func TestManyLanes(t *testing.T) {
+	t.Parallel()
+	forBoth(t, map[string]func(*rig){
+		"a worker that joins finds its one lane": func(r *rig) {
+			r.start(Limits{})
+			r.join("plain", 8, "x")
+			r.offerManyLanes(1000, func(i int) map[string]string { return map[string]string{"n": fmt.Sprint(i)} })
+			r.wantGrants(r.offer(r.ticket("any", "x", 1)), "plain any 1")
+			r.wantGrants(r.drain(r.joinAs("s", 8, func(h *Heartbeat) { h.Labels = map[string]string{"n": "999"} })), "s t999 1")
+		},
+		"all lanes behind one limit are served in turn": func(r *rig) {
+			r.start(limitsOfX(1, TypeLimits{Running: 20}))
+			r.offerManyLanes(400, func(i int) map[string]string { return map[string]string{"n": fmt.Sprint(">", i)} })
+			result, total := r.drain(r.joinAs("s", 100, func(h *Heartbeat) { h.Labels = map[string]string{"n": "1000"} })), 0
+			for tasksIn(result.Batches...) > 0 {
+				equal(r, "granted at once", tasksIn(result.Batches...), 20)
+				total += 20
+				result = r.drain(r.finish(result))
+			}
+			equal(r, "granted in all", total, 400)
+		},
+	})
+}
+
+func TestLanesThatCannotRunCostAStepNothing(t *testing.T) {
+	t.Parallel()
+	r := openRedis(t, testbed.Redis(t).URL(), newNamespace())
+	g := &rig{TB: t, throttle: r}
+	g.start(Limits{})
+	g.join("s", 8, "x")
+	g.offerManyLanes(2000, func(i int) map[string]string { return map[string]string{"n": fmt.Sprint(i)} })
+
+	keys := r.keyspace.Load().stateKeys
+	lanes, types := keys[slices.Index(format2.keyNames, "lanes")], keys[slices.Index(format2.keyNames, "types")]
+	for _, id := range r.client.HKeys(t.Context(), lanes).Val() {
+		g.must(r.client.HSet(t.Context(), lanes, id, "\xc1").Err()) // a script that reads one of them fails
+	}
+	g.finish(g.offer(g.ticket("any", "x", 1)))
+	g.wantGrants(g.offer(g.ticket("next", "x", 1)), "s next 1")
+	if size := len(r.client.HGet(t.Context(), types, "x").Val()); size == 0 || size > 1000 {
+		t.Errorf("the type's record has %d bytes", size)
+	}
+}
+
+func TestAnUpgradeKeepsTheRecentStarts(t *testing.T) {
+	t.Parallel()
+	clock, r := &fakeClock{}, openRedis(t, testbed.Redis(t).URL(), newNamespace())
+	r.now = clock.now
+	g, limits := &rig{TB: t, throttle: r, clock: clock}, limitsOfX(1, TypeLimits{Rate: 3, Per: time.Hour})
+	r.UseFormat(1)
+	g.start(limits)
+	g.join("s", 8, "x")
+	g.wantGrants(g.offer(g.ticket("a", "x", 3)), "s a 3")
+
+	r.UseFormat(2)
+	_, err := r.Step(t.Context(), Step{})
+	equal(t, "a step on the older state", err, ErrStale)
+	g.epoch++
+	g.must(r.Reset(t.Context(), Reset{Epoch: g.epoch, Limits: limits, StateLost: true}))
+	g.join("s", 8, "x")
+	g.wantGrants(g.offer(g.ticket("b", "x", all)), "s b 1")
+
+	r.UseFormat(1)
+	_, err = r.Step(t.Context(), Step{})
+	equal(t, "an older step on the newer state", err, ErrStale)
+	r.UseFormat(2)
+	g.wantStats("x", TypeStats{Queued: 63, Running: 1, Workers: 1})
 }

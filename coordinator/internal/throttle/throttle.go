@@ -8,6 +8,9 @@
 // Every change is a [Step], and every step ends by granting what it can, so a
 // slot freed through one coordinator is filled in the same atomic operation.
 // Nobody polls and nobody has to be woken.
+//
+// Every limit is a rule on a scope, which is a set of tasks. A new limit goes in
+// limits.go, which turns [Limits] into rules, and in the model test.
 package throttle
 
 import (
@@ -46,6 +49,10 @@ type Throttle interface {
 	TryLock(ctx context.Context, name, owner string, ttl time.Duration) (bool, error)
 	// LockOwner returns the owner of the named lock, or "".
 	LockOwner(ctx context.Context, name string) (string, error)
+	// UseFormat chooses the layout of the state, which is at first the newest. Format 1 is shared
+	// with coordinators of the first release. It ignores an offer's Step, Avoid and ToTheBack.
+	// State of another format is stale.
+	UseFormat(format int)
 	Close() error
 }
 
@@ -85,7 +92,8 @@ const MaxRateRecovery = time.Minute
 // served is passed over. When several lanes wait, they share the free slots.
 //
 // A session gets tasks only of its types, if its labels meet their requirements,
-// within its capacity, and not once its lease has run out. Sessions of a higher
+// within its capacity, and not once its lease has run out. An offer's Step and
+// Avoid narrow the choice further, as long as a session is left. Sessions of a higher
 // priority are filled first, then those that are warm for the lane, and among
 // equals the type's [Selection] decides.
 type Step struct {
@@ -141,13 +149,24 @@ type Offer struct {
 	Requires label.Requirements
 	// Env has no control characters.
 	Env string
+	// Step is the step of a flow. It goes to sessions that have it. If there are none, it goes
+	// to those that have not stated the type's steps, and only then to those that lack it.
+	Step string
+	// Avoid names workers that should not get the tasks, the most important first. It is followed
+	// as far as that leaves a session whose capacity is above zero.
+	Avoid [MaxAvoided]string
 	// Order is the ticket's place in its key's queue, below 2^53.
 	Order uint64
+	// ToTheBack puts the ticket behind all that were offered by the time that it is due.
+	ToTheBack bool
 	// Due is the earliest start, to the microsecond. Zero means now.
 	Due time.Time
 	// Recheck is passed on to the leases of a ticket that this offer makes.
 	Recheck bool
 }
+
+// MaxAvoided is how many workers an [Offer] can avoid.
+const MaxAvoided = 4
 
 // A Drop names members that no longer wait to run.
 type Drop struct {
@@ -185,11 +204,13 @@ type Release struct {
 // It is ignored unless its Seq is above that of the session's last heartbeat.
 // If its Epoch is not the current one it is only an [Extension].
 type Heartbeat struct {
-	Session  string
-	Worker   string
-	Seq      uint64
-	Epoch    uint64
-	Types    []string
+	Session string
+	Worker  string
+	Seq     uint64
+	Epoch   uint64
+	Types   []string
+	// Steps lists the steps that the session has of each flow.
+	Steps    map[string][]string
 	Labels   map[string]string
 	Priority int
 	Warm     []Warm

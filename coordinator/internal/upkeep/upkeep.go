@@ -1,5 +1,5 @@
 // Package upkeep is the loop that keeps JetStream as it should be. It has the store mend the streams,
-// logs what was found, and has the other parts recover when data is lost.
+// logs what was found, and has the other parts recover when data is lost. It also raises the storage format.
 package upkeep
 
 import (
@@ -16,6 +16,8 @@ const (
 	// idlePeriod is the longest time between inspections. Some changes, such as a paused consumer,
 	// make no request fail. Failed requests and sweeps call for an inspection sooner.
 	idlePeriod = 10 * time.Second
+	// upgradePeriod takes its place while other replicas hold the storage format back.
+	upgradePeriod = time.Second
 	// pause is the least time between inspections, as while something cannot be mended.
 	pause = 500 * time.Millisecond
 )
@@ -65,7 +67,25 @@ func (k *Keeper) inspect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := k.Upgrade(ctx); err != nil {
+		return err
+	}
 	return k.reconcile(ctx)
+}
+
+// Upgrade raises the storage format, if all running replicas agree to a newer one.
+func (k *Keeper) Upgrade(ctx context.Context) error {
+	defer k.Dispatcher.FollowFormat()
+	if k.Store.Format() == k.Store.NewestFormat() {
+		return nil
+	}
+	k.Store.Inspection.Within(upgradePeriod)
+	agreed, err := k.Dispatcher.AgreedFormat(ctx)
+	if err != nil || agreed <= k.Store.Format() {
+		return err
+	}
+	k.Log.Info("raising the storage format; older releases can no longer open this namespace", "format", agreed)
+	return k.Store.RaiseFormat(ctx, agreed)
 }
 
 // takeReport logs the store's report, and says whether there was anything in it.

@@ -4,6 +4,7 @@ package layout
 
 import (
 	"fmt"
+	"maps"
 	"reflect"
 	"slices"
 	"strconv"
@@ -81,8 +82,21 @@ func Prefix(ns schema.Namespace, role Role) string {
 }
 
 // Metadata returns the metadata of a new stream.
-func Metadata(id string) map[string]string {
-	return map[string]string{formatKey: strconv.Itoa(record.Format), idKey: id}
+func Metadata(id string, format int) map[string]string {
+	return map[string]string{formatKey: strconv.Itoa(format), idKey: id}
+}
+
+// FormatOf returns the storage format of a stream, or zero if it has none.
+func FormatOf(config jetstream.StreamConfig) int {
+	format, _ := strconv.Atoi(config.Metadata[formatKey])
+	return format
+}
+
+// WithFormat returns the settings of a stream with another storage format.
+func WithFormat(config jetstream.StreamConfig, format int) jetstream.StreamConfig {
+	config.Metadata = maps.Clone(config.Metadata)
+	config.Metadata[formatKey] = strconv.Itoa(format)
+	return config
 }
 
 // Same reports whether two looks at a name saw one stream, and not a stream and its successor.
@@ -99,9 +113,9 @@ func Check(found jetstream.StreamConfig) error {
 	refuse := func(code, why string) error {
 		return &loop.Cause{Code: code, Message: "the stream " + found.Name + " " + why}
 	}
-	format, err := strconv.Atoi(found.Metadata[formatKey])
+	format := FormatOf(found)
 	switch {
-	case err != nil:
+	case format == 0:
 		return refuse("stream_foreign", "exists, and Taskweir did not make it; choose another namespace")
 	case format > record.Format:
 		return refuse("stream_format", fmt.Sprintf(

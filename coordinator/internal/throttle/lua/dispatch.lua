@@ -1,158 +1,177 @@
--- The grants of one step. Free slots only decrease during a step, so a lane that
--- cannot be served is not tried again.
+-- The grants of one step.
 --
--- The index and the queue are saved before and not again until after. Lanes that are
--- served in between queue up in memory, behind all that are saved.
---
--- Exports  budget, drafts, dispatch
+-- Exports  drafts, dispatch
 
-budget = MAX_GRANTED -- tasks that the step may still grant
+local budget = MAX_GRANTED -- tasks that the step may still grant
 drafts = {} -- the new batches, in the order of their stamps
 
 -- slots is how many more tasks may start, whatever their type.
 local function slots()
-  return min(budget, head.room, headroom(head.maxRunning, head.running))
-end
-
--- slotsFor returns the slots that a lane could get.
-local function slotsFor(kind, lane)
-  return allowance(kind, lane) > 0 and min(roomFor(kind, lane), slots()) or 0
+  return head.awaited > 0 and 0 or min(budget, head.room, headroom(head.cap, head.running))
 end
 
 local filling = {} -- by session: its newest draft
 
 -- draftFor returns a new batch of a session that is not yet full.
-local function draftFor(sessionID)
-  local draft = filling[sessionID]
-  if not draft or headroom(head.maxInBatch, draft.batch.size) == 0 then
-    local batch, id = newBatch(sessionID, max(head.clock + 1, now))
-    draft = { batch = batch, id = id, names = {} }
-    filling[sessionID], drafts[#drafts + 1] = draft, draft
+local function draftFor(session)
+  local draft = filling[session]
+  if not draft or draft.batch.size == head.maxInBatch then
+    local batch, id = newBatch(session.id, max(head.clock + 1, now))
+    draft = { batch = batch, id = id, worker = session.worker, names = {} }
+    filling[session], drafts[#drafts + 1] = draft, draft
   end
   return draft
 end
 
-local cursors = {} -- by key queue: over its tickets
-
--- grant leases the first tasks of a key queue to a session.
-local function grant(ready, keyName, keyQueue, sessionID, tasks)
-  cursors[keyQueue] = cursors[keyQueue] or newCursor(queue, keyQueuePrefix(ready.type, ready.lane, keyName), loadTickets)
-  local cursor, pageSize = cursors[keyQueue], math.ceil(tasks * keyQueue.tickets / keyQueue.queued)
+-- grant leases the first tasks of a queue to a session.
+local function grant(queue, session, tasks)
   while tasks > 0 do
-    local name, draft = peek(cursor, pageSize), draftFor(sessionID)
+    local name, draft = sub(queue.front, PLACE_BYTES + 1), draftFor(session)
     local ticket = get(tickets, name)
     local members = lowest(ticket[WAITING], min(tasks, headroom(head.maxInBatch, draft.batch.size)))
-    if addLease(draft.id, name, ticket, members) then draft.names[#draft.names + 1] = name end
-    if ticket[WAITING] == NONE then cursor.at = cursor.at + 1 end
+    if addLease(draft.id, name, ticket, members, queue) then draft.names[#draft.names + 1] = name end
     tasks = tasks - count(members)
   end
 end
 
--- nextKeys returns the keys of the first few key queues in a lane's round robin.
-local function nextKeys(type, lane, wanted)
-  if lane.ready == lane.unkeyed then return { '' } end
-  saveSet(roundRobins)
-  local prefix, fields = lanePrefix(type, lane), {}
-  local names = loadNames(range(roundRobins, prefix, wanted), #prefix + 8)
-  for i, name in ipairs(names) do
-    fields[i] = keyField(type, name)
+-- prepare loads what it takes to serve queues, each of which is followed by its turn.
+local function prepare(listed)
+  local names, ids = {}, {}
+  for i = 1, #listed, 2 do
+    local queue = listed[i]
+    if queue.front then names[#names + 1] = sub(queue.front, PLACE_BYTES + 1) end
+    addKeyScopeIDs(ids, queue.lane, queue.key)
   end
-  prefetch(keys, fields, 1)
-  return names
+  prefetch(tickets, names, 1)
+  prefetch(scopes, ids, 1)
 end
 
--- takeTurns grants a session up to that many tasks from the key queues of a lane, and
+-- takeTurns grants a session up to that many tasks from the queues of a lane, and
 -- returns how many their keys allowed.
-local function takeTurns(ready, sessionID, tasks)
-  local kind, lane, granted = ready.kind, ready.lane, 0
-  local each = max(math.floor(tasks / lane.lines), 1)
-  while granted < tasks and lane.ready > 0 do
-    for _, name in ipairs(nextKeys(ready.type, lane, tasks - granted)) do
-      if granted == tasks then break end
-      local key = editKey(ready.type, name)
-      local keyQueue = editKeyQueue(key, lane)
-      local portion = min(each, tasks - granted, keyQueue.queued, keyHeadroom(kind, name, key))
-      grant(ready, name, keyQueue, sessionID, portion)
-      head.turn = head.turn + 1
-      keyQueue.turn, granted = head.turn, granted + portion
+local function takeTurns(lane, session, tasks)
+  local each, granted = max(math.floor(tasks / lane.ready), 1), 0
+  while granted < tasks and lane.ready > 0 and moves > 0 do
+    local queue = nextQueue(lane, tasks - granted, prepare)
+    local keyScopes, portion = keyScopesOf(lane, queue.key), min(each, tasks - granted, queue.queued)
+    for _, scope in ipairs(keyScopes) do
+      portion = min(portion, allowance(scope))
     end
-    settleKeys()
+    withdrawQueue(queue)
+    if portion > 0 then
+      grant(queue, session, portion)
+      granted = granted + portion
+    else
+      moves = moves - 1
+    end
+    placeQueue(queue)
   end
   budget = budget - granted
-  noteStarts(kind, granted, now)
+  for _, scope in ipairs(granted > 0 and lane.scopes or {}) do
+    noteStarts(scope, granted, now)
+  end
   return granted
 end
 
+-- demandOf estimates how many of a lane's tasks its limits let start. It is above zero if one can.
+local function demandOf(lane)
+  local tasks = lane.readyTasks
+  for _, scope in ipairs(lane.scopes) do
+    local perKey = scope.rule.perKey and scope.rule.perKey.cap
+    tasks = min(tasks, allowance(scope), perKey and lane.unkeyed + lane.ready * min(perKey, MAX_GRANTED) or tasks)
+  end
+  return tasks
+end
+
 -- serve gives a lane its turn, and spreads the tasks over the sessions with room.
--- It reports whether the lane got any.
-local function serve(ready)
-  local kind, lane = ready.kind, ready.lane
-  local left = min(ready.share, slotsFor(kind, lane), allowance(kind, lane))
-  if left <= 0 then return false end
-  while left > 0 and lane.ready > 0 do
-    local selected = selectSessions(ready.type, kind, lane, left)
-    for i, portion in ipairs(portions(selected, left, kind.selection)) do
+local function serve(lane, share)
+  local left, selection = min(share, slots(), roomOf(crewOf(lane)), demandOf(lane)), lane.scopes[1].rule.selection
+  touchLane(lane)
+  if left <= 0 then return end
+  while left > 0 and lane.ready > 0 and moves > 0 do
+    local selected = selectSessions(lane, selection, left)
+    for i, portion in ipairs(portions(selected, left, selection)) do
       if lane.ready == 0 then break end
-      local id = selected[i].id
+      local session = editSession(selected[i].id)
       head.turn = head.turn + 1
-      editSession(id).turn = head.turn
-      left = left - takeTurns(ready, id, portion)
-      settleSession(id, selected[i].session)
+      session.turn = head.turn
+      left = left - takeTurns(lane, session, portion)
+      settleSession(session)
     end
   end
   head.turn = head.turn + 1
   lane.turn = head.turn
-  return true
+  if not lane.requires and not lane.env then lane.counts.turn = head.turn end
 end
 
-local lanePage = ROUND_LANES -- grows as the step gets through more lanes
+local saved = { at = 1, size = ROUND_LANES } -- the page of the ready lanes in the index that was read last
 
--- nextLane takes the lane of a priority that was served longest ago.
-local function nextLane(waiting, served, priority)
-  local ready = peek(waiting, lanePage)
-  if ready and ready.priority == priority then
-    waiting.at, lanePage = waiting.at + 1, min(lanePage + 1, 256)
-    ready.kind = get(kinds, ready.type)
-    ready.lane = laneOf(ready.kind, priority, ready.class)
-    return ready
+local function readLanes()
+  local entries, ids = range(index, READY, saved.size, saved.after), {}
+  for i, entry in ipairs(entries) do
+    ids[i] = sub(entry, -LANE_BYTES)
   end
-  ready = served.items[served.at]
-  if ready then served.at = served.at + 1 end
-  return ready
+  prefetch(lanes, ids, 1)
+  saved = { at = 1, size = min(2 * saved.size, 256), after = entries[#entries], ended = #entries < saved.size }
+  for i, entry in ipairs(entries) do
+    local _, turn, serial = struct.unpack('>Hdd', entry, #READY + 1)
+    saved[i] = { lane = get(lanes, ids[i]), turn = turn, serial = serial }
+  end
 end
 
--- nextRound takes the next few lanes of a priority that can be served, and divides
--- the room among them.
-local function nextRound(waiting, served, priority)
-  local round = {}
-  while #round < ROUND_LANES do
-    local ready = nextLane(waiting, served, priority)
-    if not ready then break end
-    ready.share = slotsFor(ready.kind, ready.lane)
-    if ready.share > 0 then round[#round + 1] = ready end
+-- firstOf returns the first lane of a list that is still listed as the list has it.
+local function firstOf(entries)
+  while entries[entries.at] do
+    local entry = entries[entries.at]
+    if entry.lane.listed and entry.lane.turn == entry.turn and entry.lane.serial == entry.serial then return entry.lane end
+    entries.at = entries.at + 1
   end
-  for _, ready in ipairs(round) do
-    ready.share = max(math.floor(ready.share / #round), 1)
-    if #round == ROUND_LANES then ready.share = min(ready.share, CROWDED_TURN) end
-  end
-  return round
 end
 
+-- firstLane returns the listed lane of the highest priority that was served longest ago.
+local function firstLane()
+  if head.ready == 0 then return nil end
+  while not firstOf(saved) and not saved.ended do
+    readLanes()
+  end
+  local a, b = firstOf(saved), firstOf(freshLanes)
+  return (not b or a and precedes(a, b)) and a or b
+end
+
+-- nextRound takes the next few lanes of one priority that can be served, and divides the room
+-- among them. It parks the lanes that it passes over.
+local function nextRound()
+  local round, shares = {}, {}
+  while #round < ROUND_LANES and moves > 0 do
+    local lane = firstLane()
+    if not lane or round[1] and lane.priority ~= round[1].priority then break end
+    withdrawLane(lane)
+    local gate, reason = laneBlocker(lane)
+    local room = gate and 0 or roomOf(crewOf(lane))
+    if room > 0 then
+      round[#round + 1], shares[#round + 1] = lane, min(room, slots())
+    else
+      moves = moves - 1
+      parkLane(lane, gate or crewGate(crewOf(lane)), reason or 'busy')
+    end
+  end
+  for i = 1, #round do
+    shares[i] = min(max(math.floor(shares[i] / #round), 1), #round == ROUND_LANES and CROWDED_TURN or math.huge)
+  end
+  return round, shares
+end
+
+-- dispatch grants what it can, and reports whether it stopped to keep the step short.
 function dispatch()
-  if head.awaited > 0 or head.ready == 0 or slots() <= 0 then return end
-  saveSet(index)
-  saveSet(queue)
-  local waiting = newCursor(index, READY, loadLanes)
-  while slots() > 0 and peek(waiting, lanePage) do
-    local priority, served = peek(waiting, lanePage).priority, { items = {}, at = 1 }
-    repeat
-      local round = nextRound(waiting, served, priority)
-      for _, ready in ipairs(round) do
-        if serve(ready) then table.insert(served.items, ready) end
-      end
-    until #round == 0 or slots() <= 0
+  settle()
+  while slots() > 0 and moves > 0 and head.ready + #head.unfinished > 0 do
+    local round, shares = nextRound()
+    for i, lane in ipairs(round) do
+      serve(lane, shares[i])
+    end
+    settle()
   end
   for _, draft in ipairs(drafts) do
     noteTickets(draft.batch, draft.names)
   end
+  return budget == 0 or slots() > 0 and head.ready + #head.unfinished > 0
 end

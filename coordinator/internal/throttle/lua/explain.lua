@@ -2,20 +2,26 @@
 --
 -- Keys     those of store.lua
 -- Request  the name of the ticket, not packed
--- Answer   the hold, or ''
+-- Answer   the reason, or ''
 
 if not trusted(0) then return {} end
 
+local function keyReason(lane, key)
+  for _, scope in ipairs(keyScopesOf(lane, key)) do
+    if obstacle(scope) then return reasonOf(scope) end
+  end
+end
+
 local function explain(ticket)
   if not ticket or ticket[WAITING] == NONE or ticket[DUE] ~= 0 then return '' end
-  local kind = get(kinds, ticket[TYPE])
-  local hold = typeHold(kind)
+  local lane = laneOf(ticket)
+  local hold = typeHold(lane.counts)
   return head.awaited > 0 and 'recovering'
     or (hold == 'paused' or hold == 'no_worker') and hold
-    or not hasWorkers(kind, laneOf(kind, ticket[PRIORITY], ticket[CLASS])) and 'labels'
-    or keyHeadroom(kind, ticket[KEY], get(keys, keyField(ticket[TYPE], ticket[KEY]))) <= 0 and 'key_limit'
+    or isEmpty(crewOf(lane)) and 'labels'
+    or keyReason(lane, ticket[KEY])
     or hold
-    or headroom(head.maxRunning, head.running) <= 0 and 'global_limit'
+    or headroom(head.cap, head.running) <= 0 and 'global_limit'
     or 'busy'
 end
 

@@ -4,7 +4,7 @@
 -- ARGV[4]           the request, in MessagePack
 -- Result            empty if the state is stale, or else: epoch, steps, and the script's answer
 --
--- Exports  seenEpoch, seenSteps, head, newHead, saveHead, trusted, above
+-- Exports  seenEpoch, seenSteps, head, startHead, isCurrentInFormat1, saveHead, trusted, above
 
 seenEpoch, seenSteps = tonumber(ARGV[2]), tonumber(ARGV[3])
 
@@ -33,23 +33,19 @@ end
 
 head = readHead()
 
-function newHead(epoch)
-  return {
-    epoch = epoch, replid = replid, steps = 0, mark = 0, -- mark is the watermark
-    clock = 0,                 -- the newest stamp given out or adopted
-    running = 0,               -- slots in use
-    room = 0,                  -- free slots of all sessions
-    ready = 0,                 -- lanes in the index
-    awaited = 0,               -- sessions that keep the epoch from granting
-    turn = FIRST_TURN,         -- the last turn given to a lane or a session
-    joined = 0,                -- sessions that have sent a heartbeat
-    -- ended: slots released and not returned, if any
-    -- revision, maxRunning, maxInBatch: the limits
-    -- nextDue, nextAlarm, nextRefill: the lowest scores in scheduled, alarms and refills, if any
-    -- hold, since, held: the clock of holds.lua, for the global limit
-    -- process: the run id of the server that has the replication id
-    -- keyCount, countedAt: how many of the other keys existed after the step of that number
-  }
+-- Each format keeps the replication id in another field, so none trusts the state of another.
+local REPLID = FORMAT == 1 and 'replid' or 'replicationID'
+
+-- startHead completes the head of a new epoch. Later it also has:
+--   process              the run id of the server that has the replication id
+--   keyCount, countedAt  how many of the other keys existed after the step of that number
+function startHead(epoch, fields)
+  fields.epoch, fields.steps, fields[REPLID] = epoch, 0, replid
+  return fields
+end
+
+function isCurrentInFormat1()
+  return head and head.replid == replid and head.epoch >= seenEpoch and (head.epoch > seenEpoch or head.steps >= seenSteps)
 end
 
 -- countKeys returns how many keys exist beside the head's, or nil if an ACL forbids EXISTS.
@@ -75,11 +71,11 @@ end
 -- changes the replication id. So does a first replica, or the end of the replication backlog,
 -- but then the process is the same, and it remembers no id from before a promotion.
 local function noWriteLost()
-  if head.replid == replid then return true end
-  local renamed = head.process and head.process == processID()
+  if head[REPLID] == replid then return true end
+  local renamed = head[REPLID] and head.process and head.process == processID()
     and string.find(replication, 'role:master', 1, true)
     and idIn(replication, 'master_replid2:') == string.rep('0', 40)
-  if renamed then head.replid = replid end
+  if renamed then head[REPLID] = replid end
   return renamed
 end
 
@@ -91,7 +87,7 @@ function trusted(knownEpoch)
     return true
   end
   local used = max(head and head.epoch or -1, seenEpoch)
-  if used >= 0 and (not head or head.replid or head.epoch < used) then
+  if used >= 0 and (not head or head[REPLID] or head.epoch < used) then
     head = { epoch = used }
     ignoreMaxmemory(state.key)
     call('HSET', state.key, HEAD, pack(head))

@@ -18,9 +18,10 @@ local request = unpackAll(ARGV[4])
 if type(request) == 'string' then
   answer[3] = 0
   for _, id in ipairs(batchesOf(request)) do
-    for name, members in pairs(leasesOf(id)) do
+    local leases = leasesOf(id)
+    for _, name in ipairs(leases) do
       answer[3] = answer[3] + 1
-      describe(id, name, members)
+      describe(id, name, leases[name])
     end
   end
   return answer
@@ -28,8 +29,8 @@ end
 
 prefetch(tickets, request, 1)
 for _, name in ipairs(request) do
-  local ticket = get(tickets, name) or newTicket('', '')
-  answer[#answer + 1] = (#ticket - LEASES + 1) / 2
+  local ticket = get(tickets, name) or {}
+  answer[#answer + 1] = max(#ticket - LEASES + 1, 0) / 2
   for i = LEASES, #ticket, 2 do
     describe(ticket[i], name, ticket[i + 1])
   end

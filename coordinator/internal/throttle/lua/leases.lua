@@ -4,19 +4,16 @@
 -- them in `size`, and names in `tickets` those that it has ever had a lease on: a
 -- run of packed lists, which a release need not unpack.
 --
--- Exports  sessions, editSession, batchID, batchesOf, newBatch, noteTickets, findLease
+-- Exports  touchedSessions, editSession, batchID, batchesOf, newBatch, noteTickets, findLease
 -- Exports  leasesOf, addLease, free, returnBatch, markArrived, reconcile
 
-sessions = {} -- those that this script has changed, by id
+touchedSessions = {} -- those whose room may have changed, in order and by id
 
 function editSession(id)
-  local session = sessions[id]
+  local session = touchedSessions[id]
   if not session then
     session = get(state, SESSION .. id)
-    if session then
-      sessions[id] = session
-      put(state, SESSION .. id, session)
-    end
+    if session then touchedSessions[id], touchedSessions[#touchedSessions + 1] = session, session end
   end
   return session
 end
@@ -35,9 +32,10 @@ function batchID(sessionID, stamp)
   return lastBatchID
 end
 
+-- batchesOf returns the batches of a session, or of all sessions.
 function batchesOf(sessionID)
   saveSet(index)
-  local ids = range(index, batchPrefix(sessionID), '-1')
+  local ids = range(index, sessionID and batchPrefix(sessionID) or BATCH, '-1')
   prefetch(state, ids, 1)
   return ids
 end
@@ -63,7 +61,7 @@ function findLease(ticket, id)
   end
 end
 
--- leasesOf returns the members that a batch holds, by ticket.
+-- leasesOf returns the tickets that a batch has a lease on, in order, and by their names the members.
 function leasesOf(id)
   local leases, stored = {}, get(state, id).tickets
   local offset, names = 0, nil
@@ -73,7 +71,7 @@ function leasesOf(id)
     for _, name in ipairs(names) do
       local ticket = get(tickets, name)
       local at = ticket and findLease(ticket, id)
-      if at then leases[name] = ticket[at + 1] end
+      if at and not leases[name] then leases[#leases + 1], leases[name] = name, ticket[at + 1] end
     end
   end
   return leases
@@ -83,75 +81,74 @@ end
 local function occupy(id, ticket, slots)
   local batch = get(state, id)
   local session = editSession(batch.session)
-  head.running = head.running + slots
+  head.running, session.used, batch.size = head.running + slots, session.used + slots, batch.size + slots
   countRunning(ticket, slots)
-  session.used, batch.size = session.used + slots, batch.size + slots
-  put(state, id, batch.size > 0 and batch)
-  if batch.size == 0 then list(index, id, false) end
+  if batch.size == 0 then
+    put(state, id, false)
+    list(index, id, false)
+  end
 end
 
 -- addLease leases members of a ticket as part of a batch. It reports whether the
 -- lease is new, in which case the caller must note the ticket in the batch.
-function addLease(id, name, ticket, members)
+function addLease(id, name, ticket, members, queue)
   local found = findLease(ticket, id)
   local at, held = found or #ticket + 1, found and ticket[found + 1] or NONE
   local added = without(members, held)
   if added ~= NONE then
     ticket[at], ticket[at + 1] = id, union(held, added)
     occupy(id, ticket, count(added))
-    setWaiting(name, ticket, without(ticket[WAITING], added))
+    setWaiting(name, ticket, without(ticket[WAITING], added), queue)
   end
   return not found
 end
 
--- free ends the lease of a batch on those of the members that it has. Unless they
--- are put back, the caller must drop them from the ticket, if that is still there.
+-- free ends the lease of a batch on those of the members that it has. It puts them back in their
+-- queue, or else drops all the members.
 function free(id, name, members, putBack)
   local ticket = get(tickets, name)
-  local at = ticket and findLease(ticket, id)
-  members = at and common(ticket[at + 1], members) or NONE
-  if members == NONE then return end
-  local slots = count(members)
-  occupy(id, ticket, -slots)
-  if not putBack then
-    local kind = editKind(ticket[TYPE])
-    head.ended, kind.ended = (head.ended or 0) + slots, (kind.ended or 0) + slots
+  if not ticket then return end
+  local at = findLease(ticket, id)
+  local freed = at and common(ticket[at + 1], members) or NONE
+  if freed ~= NONE then
+    local slots, counts = count(freed), laneOf(ticket).counts
+    occupy(id, ticket, -slots)
+    ticket[at + 1] = without(ticket[at + 1], freed)
+    if ticket[at + 1] == NONE then
+      local last = #ticket
+      ticket[at], ticket[at + 1] = ticket[last - 1], ticket[last]
+      ticket[last - 1], ticket[last] = nil, nil
+    end
+    if putBack then
+      ticket[RECHECK] = true
+      return enqueue(name, ticket, freed)
+    end
+    head.ended, counts.ended = head.ended + slots, counts.ended + slots
   end
-  ticket[at + 1] = without(ticket[at + 1], members)
-  if ticket[at + 1] == NONE then
-    local last = #ticket
-    ticket[at], ticket[at + 1] = ticket[last - 1], ticket[last]
-    ticket[last - 1], ticket[last] = nil, nil
-  end
-  if putBack then
-    ticket[RECHECK] = true
-    enqueue(name, ticket, members)
-  elseif ticket[WAITING] == NONE and not ticket[LEASES] then
-    put(tickets, name, false)
-  end
+  if not putBack then drop(name, ticket, members) end
 end
 
 -- returnBatch returns the leases of a batch, except the members to keep, by ticket.
 function returnBatch(id, keep)
-  for name, members in pairs(leasesOf(id)) do
-    free(id, name, without(members, keep[name] or NONE), true)
+  local leases = leasesOf(id)
+  for _, name in ipairs(leases) do
+    free(id, name, without(leases[name], keep[name] or NONE), true)
   end
 end
 
 function markArrived(id)
   local batch = get(state, id)
-  if batch and not batch.arrived then
-    batch.arrived = true
-    put(state, id, batch)
-  end
+  if batch then batch.arrived = true end
 end
 
+local HELD_WIDTH = 5
+
 -- reconcile makes the leases of a session agree with what its worker holds.
-function reconcile(sessionID, holding, floor)
+function reconcile(sessionID, holding, floor, demands)
   local stated, adopted = {}, {} -- by batch: members by ticket, and names of tickets
-  prefetch(tickets, holding, 5)
-  for i = 1, #holding, 5 do
-    local name, members, stamp, type, key = unpack(holding, i, i + 4)
+  prefetch(tickets, holding, HELD_WIDTH)
+  for i = 1, #holding, HELD_WIDTH do
+    local name, members, stamp, laneID, key = unpack(holding, i, i + HELD_WIDTH - 1)
     if members ~= NONE then
       local id = batchID(sessionID, stamp)
       if not stated[id] then
@@ -160,9 +157,8 @@ function reconcile(sessionID, holding, floor)
         markArrived(id)
       end
       stated[id][name] = union(stated[id][name] or NONE, members)
-      if addLease(id, name, get(tickets, name) or newTicket(type, key), members) then
-        table.insert(adopted[id], name)
-      end
+      local ticket = get(tickets, name) or newTicket(name, openLane(laneID, demands[laneID]), key)
+      if addLease(id, name, ticket, members) then table.insert(adopted[id], name) end
     end
   end
   for id, names in pairs(adopted) do

@@ -2,37 +2,41 @@
 --
 -- Exports  setLimits
 
--- recountKeys touches the keys that have leases: only those can be at a
--- limit, old or new.
-local function recountKeys()
-  saveSet(index)
-  for _, id in ipairs(range(index, BATCH, '-1')) do
-    for name in pairs(leasesOf(id)) do
-      local ticket = get(tickets, name)
-      editKey(ticket[TYPE], ticket[KEY])
+-- countLeases counts all leases into the scopes that have caps, or out of them.
+local function countLeases(sign)
+  for _, id in ipairs(batchesOf()) do
+    local leases = leasesOf(id)
+    for _, name in ipairs(leases) do
+      countRunning(get(tickets, name), sign * count(leases[name]))
     end
   end
 end
 
-local function positive(number)
-  return number and number > 0 and number or nil
+local function touchRuled()
+  for _, id in ipairs(call('HKEYS', rules.key)) do
+    touch(get(scopes, id))
+    if sub(id, 1, 1) == TYPE_SCOPE then get(types, sub(id, 2)) end -- so that it is saved with its new hold
+  end
 end
 
--- setLimits takes seven values for each type.
-function setLimits(revision, maxRunning, maxInBatch, types)
-  head.revision, head.maxRunning, head.maxInBatch = revision, maxRunning, maxInBatch
-  local known, given, keysAffected = call('HKEYS', kinds.key), {}, false
-  for i = 1, #types, 7 do
-    given[types[i]] = { unpack(types, i + 1, i + 6) }
-    known[#known + 1] = types[i]
+-- setLimits replaces the limits. `packed` holds the global cap, the size of a batch, and a
+-- flat list of scopes with their packed rules.
+function setLimits(revision, packed)
+  local cap, maxInBatch, given = unpackAll(packed)
+  head.revision, head.cap, head.maxInBatch = revision, cap or nil, maxInBatch or nil
+  countLeases(-1)
+  touchRuled()
+  call('UNLINK', rules.key)
+  for i = 1, #given, 2 do
+    call('HSET', rules.key, given[i], given[i + 1])
   end
-  prefetch(kinds, known, 1)
-  for _, type in ipairs(known) do
-    local kind, limit, perKey, rate, period, paused, selection = editKind(type), unpack(given[type] or {})
-    keysAffected = keysAffected or kind.perKey ~= positive(perKey)
-    kind.limit, kind.perKey, kind.paused, kind.selection = positive(limit), positive(perKey), paused or nil, positive(selection)
-    kind.rate, kind.period = positive(rate), positive(period)
-    kind.starts = kind.rate and (kind.starts or {})
+  rules.records, rules.stored = {}, {}
+  for id, scope in pairs(scopes.records) do
+    if not scope.crew then scope.rule = ruleOf(id) end
   end
-  if keysAffected then recountKeys() end
+  for _, lane in pairs(lanes.records) do
+    if lane then applyRules(lane) end
+  end
+  touchRuled()
+  countLeases(1)
 end

@@ -1,82 +1,56 @@
 -- Which sessions get the tasks of a lane.
 --
--- Exports  roomFor, selectSessions, portions
+-- Exports  selectSessions, portions
 
-local FEW = 2 -- sessions in a pool, which are cheaper to look at than to look up
+local FEW = 2 -- sessions in a fleet, which are cheaper to look at than to look up
 
-local function sessionsOf(ids)
-  local found = {}
-  if #ids > FEW then
-    local fields = {}
-    for i, id in ipairs(ids) do
-      fields[i] = SESSION .. id
-    end
-    prefetch(state, fields, 1)
+-- addCandidates adds at least the first few of a fleet's sessions with room.
+local function addCandidates(ids, fleetID, fleet, wanted, except)
+  local found, stride, skip = nil, 1, 0
+  if fleet.sessions <= FEW then
+    found, stride = get(state, FLEET_MEMBERS .. fleetID), MEMBER_WIDTH
+  else
+    saveSet(index)
+    found, skip = range(index, OPEN .. fleetID, wanted), #OPEN + #fleetID + 8
   end
-  for _, id in ipairs(ids) do
-    local session = get(state, SESSION .. id)
-    if session.room > 0 then found[#found + 1] = { id = id, session = session } end
+  for i = 1, #found, stride do
+    local id = sub(found[i], skip + 1)
+    if not except[id] then ids[#ids + 1] = id end
   end
-  return found
-end
-
--- roomFor counts the free slots of the sessions that could take a lane's tasks.
-function roomFor(kind, lane)
-  local slots = 0
-  if lane.fits then
-    for _, found in ipairs(sessionsOf(unpackAll(lane.fits))) do
-      slots = slots + found.session.room
-    end
-    return slots
-  end
-  for _, poolID in ipairs(kind.pools) do
-    slots = slots + get(state, POOL .. poolID).room
-  end
-  return slots
-end
-
--- candidates returns at least the first few of a pool's sessions with room.
-local function candidates(poolID, pool, wanted)
-  if pool.sessions <= FEW then return get(state, POOL_SESSIONS .. poolID) end
-  saveSet(open)
-  return loadNames(range(open, poolID, wanted), #poolID)
 end
 
 -- openSessions lists the sessions that could take a task of a lane now. Where only
--- their turns tell them apart, the first few of a pool will do.
-local function openSessions(kind, lane, wanted)
-  if lane.fits then return sessionsOf(unpackAll(lane.fits)) end
-  local ids = {}
-  for _, poolID in ipairs(kind.pools) do
-    local pool = get(state, POOL .. poolID)
-    if pool.room > 0 then
-      for _, id in ipairs(candidates(poolID, pool, (kind.selection or pool.warm) and '-1' or wanted)) do
-        ids[#ids + 1] = id
-      end
-    end
+-- their turns tell them apart, the first few of a fleet will do.
+local function openSessions(crew, selection, wanted)
+  if crew.sessions[1] then return sessionsOf(crew.sessions) end
+  local ids, except = {}, {}
+  for _, id in ipairs(crew.except) do
+    except[id] = true
+  end
+  for _, fleetID in ipairs(crew.fleets) do
+    local fleet = get(state, FLEET .. fleetID)
+    if fleet.room > 0 then addCandidates(ids, fleetID, fleet, (selection or fleet.warm) and '-1' or wanted + #crew.except, except) end
   end
   return sessionsOf(ids)
 end
 
--- rank is higher for the sessions that are filled earlier.
-local function rank(type, lane, session)
-  local warm = session.warmth ~= ''
-    and string.find(session.warmth, '\n' .. type .. '\t' .. string.match(lane.class or '', '[^\n]*') .. '\n', 1, true)
-  return 2 * get(state, POOL .. session.pool).priority + (warm and 1 or 0)
+-- standing is higher for the sessions that are filled earlier.
+local function standing(lane, session)
+  local warm = session.warmth ~= '' and string.find(session.warmth, '\n' .. lane.type .. '\t' .. (lane.env or '') .. '\n', 1, true)
+  return 2 * get(state, FLEET .. session.fleet).priority + (warm and 1 or 0)
 end
 
--- selectSessions returns the open sessions of the highest rank, best first.
-function selectSessions(type, kind, lane, wanted)
-  local opened, selected, best = openSessions(kind, lane, wanted), {}, -math.huge
+-- selectSessions returns the open sessions of the highest standing, best first.
+function selectSessions(lane, selection, wanted)
+  local opened, selected, best = openSessions(crewOf(lane), selection, wanted), {}, -math.huge
   if #opened == 1 then return opened end
-  for _, found in ipairs(opened) do
-    local own = rank(type, lane, found.session)
+  for _, session in ipairs(opened) do
+    local own = standing(lane, session)
     if own > best then selected, best = {}, own end
-    if own == best then selected[#selected + 1] = found end
+    if own == best then selected[#selected + 1] = session end
   end
-  local direction = kind.selection == LEAST_LOADED and 1 or kind.selection == PACK and -1 or 0
+  local direction = selection == LEAST_LOADED and 1 or selection == PACK and -1 or 0
   table.sort(selected, function(a, b)
-    a, b = a.session, b.session
     local load = direction * (a.used * b.capacity - b.used * a.capacity)
     return load < 0 or load == 0 and a.turn < b.turn
   end)
@@ -87,14 +61,13 @@ end
 -- up to less.
 function portions(selected, tasks, selection)
   local n, used, capacity = 0, tasks, 0 -- of the sessions that the tasks bring to one level
-  for i, found in ipairs(selected) do
-    local session = found.session
+  for i, session in ipairs(selected) do
     if selection == LEAST_LOADED and i > 1 and session.used * capacity >= used * session.capacity then break end
     n, used, capacity = i, used + session.used, capacity + session.capacity
   end
   local shares = {}
   for i = 1, n do
-    local session, portion = selected[i].session, tasks
+    local session, portion = selected[i], tasks
     if selection == LEAST_LOADED then
       portion = max(math.floor(used * session.capacity / capacity) - session.used, 1)
     elseif selection ~= PACK then

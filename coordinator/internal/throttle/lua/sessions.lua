@@ -1,84 +1,87 @@
--- Sessions and their pools.
+-- Sessions and their fleets.
 --
--- A pool is the sessions that have the same types and `priority`, and are all `warm`
--- for something or all not. Lanes without requirements are matched with pools, so
--- they cost the same for any number of workers. It counts its `sessions` and their
--- `room`.
+-- A fleet is the sessions that have the same skills (types and steps) and `priority`, and are all
+-- `warm` for something or all not. It counts its `sessions` and their `room`.
 --
--- A session is awaited until its first heartbeat gives it a `pool`. Its `turn` is
+-- A session is awaited until its first heartbeat gives it a `fleet`. Its `turn` is
 -- when it was last served, and `listed` is the turn under which it is among the
 -- open ones, if it has room.
 --
--- Exports  settleSession, settleSessions, extend, await, heartbeat, bounce, remove, expire
--- Exports  saveAll
+-- Exports  OPEN, settleSession, extend, await, heartbeat, bounce, remove, expire
 
--- settleSession brings the pool up to date with a session's room and turn.
-function settleSession(id, session)
+OPEN = 'o' -- the prefix of open sessions in the index
+
+-- settleSession brings the fleet up to date with a session's room and turn.
+function settleSession(session)
   local room = session.expired and 0 or max(session.capacity - session.used, 0)
   local turn = room > 0 and session.turn or nil
   if room == session.room and turn == session.listed then return end
-  local pool = get(state, POOL .. session.pool)
+  local fleet = get(state, FLEET .. session.fleet)
   if turn ~= session.listed then
-    if session.listed then list(open, session.pool .. sortable(session.listed) .. id, false) end
-    if turn then list(open, session.pool .. sortable(turn) .. id, true) end
+    relist(index, OPEN .. session.fleet, session.listed and sortable(session.listed) .. session.id, turn and sortable(turn) .. session.id)
   end
-  pool.room, head.room = pool.room + room - session.room, head.room + room - session.room
+  if session.room == 0 and room > 0 then
+    touchCrewsOf(session.id)
+    touchCrewsOf(session.fleet)
+  end
+  fleet.room, head.room = fleet.room + room - session.room, head.room + room - session.room
   session.room, session.listed = room, turn
-  put(state, POOL .. session.pool, pool)
 end
 
-function settleSessions()
-  for id, session in pairs(sessions) do
-    settleSession(id, session)
-  end
-end
-
--- setMember puts a session in its pool, or takes it out.
-local function setMember(id, session, member)
-  local pool, types = get(state, POOL .. session.pool), get(state, POOL_TYPES .. session.pool)
-  local ids = get(state, POOL_SESSIONS .. session.pool) or {}
-  if member then table.insert(ids, id) else removeFrom(ids, id) end
-  pool.sessions = #ids
-  put(state, POOL .. session.pool, pool)
-  put(state, POOL_SESSIONS .. session.pool, #ids > 0 and ids)
-  prefetch(kinds, types, 1)
-  for _, type in ipairs(types) do
-    refit(type, id, session, member)
-  end
-end
-
-local function join(id, session, poolID, packedTypes, priority)
-  if not get(state, POOL .. poolID) then
-    local types = unpackAll(packedTypes)
-    put(state, POOL .. poolID, { room = 0, priority = priority, warm = session.warmth ~= '' or nil })
-    put(state, POOL_TYPES .. poolID, types)
-    prefetch(kinds, types, 1)
-    for _, type in ipairs(types) do
-      table.insert(editKind(type).pools, poolID)
+-- setMember puts a session in its fleet, or takes it out.
+local function setMember(session, member)
+  local members, others = get(state, FLEET_MEMBERS .. session.fleet) or {}, {}
+  for i = 1, #members, MEMBER_WIDTH do
+    if members[i] ~= session.id then
+      others[#others + 1], others[#others + 2], others[#others + 3] = members[i], members[i + 1], members[i + 2]
     end
   end
-  session.pool = poolID
-  setMember(id, session, true)
+  if member then others[#others + 1], others[#others + 2], others[#others + 3] = session.id, session.worker, session.capacity > 0 end
+  get(state, FLEET .. session.fleet).sessions = #others / MEMBER_WIDTH
+  put(state, FLEET_MEMBERS .. session.fleet, #others > 0 and others)
+  changeCrews()
 end
 
-local function closePool(poolID)
-  for _, type in ipairs(get(state, POOL_TYPES .. poolID)) do
-    removeFrom(editKind(type).pools, poolID)
+local function join(session, fleetID, packedSkills, priority)
+  if not get(state, FLEET .. fleetID) then
+    local names, steps = unpackAll(packedSkills)
+    put(state, FLEET .. fleetID, { room = 0, priority = priority, warm = session.warmth ~= '' or nil })
+    put(state, FLEET_SKILLS .. fleetID, { types = names, steps = steps })
+    prefetch(types, names, 1)
+    for _, name in ipairs(names) do
+      table.insert(get(types, name).fleets, fleetID)
+    end
   end
-  put(state, POOL .. poolID, false)
-  put(state, POOL_TYPES .. poolID, false)
+  session.fleet = fleetID
+  setMember(session, true)
 end
 
--- leave takes a session out of its pool, or out of the awaited if it has none.
-local function leave(id, session)
-  if not session.pool then
+local function closeFleet(fleetID)
+  local names = get(state, FLEET_SKILLS .. fleetID).types
+  prefetch(types, names, 1)
+  for _, name in ipairs(names) do
+    removeFrom(get(types, name).fleets, fleetID)
+  end
+  put(state, FLEET .. fleetID, false)
+  put(state, FLEET_SKILLS .. fleetID, false)
+end
+
+-- leaveFleet takes a session out of its fleet, or out of the awaited if it has none.
+local function leaveFleet(session)
+  if not session.fleet then
     head.awaited = head.awaited - 1
     return
   end
   session.capacity = 0
-  settleSession(id, session)
-  setMember(id, session, false)
-  if get(state, POOL .. session.pool).sessions == 0 then closePool(session.pool) end
+  settleSession(session)
+  setMember(session, false)
+  if get(state, FLEET .. session.fleet).sessions == 0 then closeFleet(session.fleet) end
+end
+
+local function setCapacity(session, capacity)
+  local wasTaking = session.capacity > 0
+  session.capacity = capacity
+  if wasTaking ~= (capacity > 0) then setMember(session, true) end
 end
 
 function extend(id, duration)
@@ -92,37 +95,37 @@ end
 -- await opens a session, of which nothing is known until its first heartbeat.
 function await(id, duration)
   if not editSession(id) then
-    put(state, SESSION .. id, { capacity = 0, used = 0, room = 0, issued = 0, expiry = now })
+    put(state, SESSION .. id, { id = id, capacity = 0, used = 0, room = 0, issued = 0, expiry = now })
     head.awaited = head.awaited + 1
     alarms.changed[id] = now
   end
   extend(id, duration)
 end
 
-function heartbeat(id, worker, seq, epoch, poolID, packedTypes, priority, labels, warmth, capacity, lease, holding, floor)
+function heartbeat(demands, id, worker, seq, epoch, fleetID, packedSkills, priority, labels, warmth, capacity, lease, holding, floor)
   local session = editSession(id)
-  if session and session.pool and not above(seq, session.seq) then return end
+  if session and session.fleet and not above(seq, session.seq) then return end
   if epoch ~= head.epoch then return extend(id, lease) end
   await(id, lease)
   session = editSession(id)
-  if not session.pool then
+  if not session.fleet then
     head.joined = head.joined + 1
     session.turn = head.joined
   end
-  session.warmth = warmth
-  if session.pool ~= poolID or session.labels ~= labels then
-    leave(id, session)
-    session.labels = labels
-    join(id, session, poolID, packedTypes, priority)
+  session.warmth, session.seq = warmth, seq
+  if session.fleet ~= fleetID or session.labels ~= labels or session.worker ~= worker then
+    leaveFleet(session)
+    session.labels, session.worker, session.capacity = labels, worker, capacity
+    join(session, fleetID, packedSkills, priority)
   end
-  session.worker, session.seq, session.capacity = worker, seq, capacity
-  reconcile(id, holding, floor)
+  setCapacity(session, capacity)
+  reconcile(id, holding, floor, demands)
 end
 
 function bounce(id, stamp)
   if get(state, batchID(id, stamp)) then returnBatch(batchID(id, stamp), {}) end
   local session = editSession(id)
-  if session then session.capacity = 0 end
+  if session then setCapacity(session, 0) end
 end
 
 function remove(id)
@@ -131,36 +134,17 @@ function remove(id)
   for _, batch in ipairs(batchesOf(id)) do
     returnBatch(batch, {})
   end
-  leave(id, session)
-  sessions[id], alarms.changed[id] = nil, false
+  leaveFleet(session)
+  touchedSessions[id], alarms.changed[id] = nil, false
   put(state, SESSION .. id, false)
 end
 
 -- expire closes the sessions whose alarm has come, and returns them.
 function expire()
-  saveTimes(alarms, head, 'nextAlarm')
-  if not head.nextAlarm or head.nextAlarm > now then return {} end
-  local ids = call('ZRANGE', alarms.key, '-inf', now, 'BYSCORE')
+  local ids = takeDue(alarms, head, 'nextAlarm', '-1')
   for _, id in ipairs(ids) do
     editSession(id).expired = true
     alarms.changed[id] = now + REAP_INTERVAL
   end
   return ids
-end
-
--- saveAll ends a script that changes the state.
-function saveAll()
-  settleKinds()
-  setHold(head, head.ready > 0 and headroom(head.maxRunning, head.running) <= 0 and 'global_limit' or nil)
-  saveSet(index)
-  saveSet(queue)
-  saveSet(roundRobins)
-  saveSet(open)
-  saveTimes(refills, head, 'nextRefill')
-  saveTimes(scheduled, head, 'nextDue')
-  saveTimes(alarms, head, 'nextAlarm')
-  saveHash(tickets)
-  saveHash(keys)
-  saveHash(kinds)
-  saveHead()
 end

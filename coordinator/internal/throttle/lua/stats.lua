@@ -27,30 +27,23 @@ local function appendHolds(clock)
   append(values)
 end
 
-local function appendFronts(type, kind)
-  local prefixes, fronts = { kind.queued > 0 and agePrefix(type) or nil }, {}
-  for _, lane in ipairs(kind.lanes) do
-    if lane.unkeyed > 0 then prefixes[#prefixes + 1] = keyQueuePrefix(type, lane, '') end
-  end
-  for _, prefix in ipairs(prefixes) do
-    local entry = range(queue, prefix, '1')[1]
-    fronts[#fronts + 1] = entry and sub(entry, #prefix + 1)
-  end
-  append({ #fronts })
-  append(fronts)
+local function appendOldest(name)
+  local prefix = agePrefix(name)
+  local entry = range(backlog, prefix, '1')[1]
+  append(entry and { 1, sub(entry, #prefix + 1, #prefix + 8) .. sub(entry, #prefix + PLACE_BYTES + 1) } or { 0 })
 end
 
 appendHolds(head)
-append({ head.ended or 0 })
-local stored = call('HGETALL', kinds.key)
+append({ head.ended })
+local stored = call('HGETALL', types.key)
 for i = 1, #stored, 2 do
-  local type, kind, workers = stored[i], kinds.decode(stored[i + 1]), 0
-  for _, poolID in ipairs(kind.pools) do
-    workers = workers + get(state, POOL .. poolID).sessions
+  local name, type, workers = stored[i], unpackAll(stored[i + 1]), 0
+  for _, fleetID in ipairs(type.fleets) do
+    workers = workers + get(state, FLEET .. fleetID).sessions
   end
-  append({ type, kind.queued, kind.scheduled, kind.running, workers })
-  appendFronts(type, kind)
-  appendHolds(kind)
-  append({ kind.ended or 0 })
+  append({ name, type.queued, type.scheduled, type.running, workers })
+  appendOldest(name)
+  appendHolds(type)
+  append({ type.ended })
 end
 return answer

@@ -1,24 +1,26 @@
--- The Redis keys. A script reads each record once, changes it in memory, and writes all
--- changes back with one command for each key. The field names of records are stored.
+-- The Redis keys. A script reads each record once and changes it in memory. At its end
+-- it writes the records that have changed, with one command for each key.
 --
--- KEYS[1]  state      hash: the head, and by prefix sessions, batches and pools
--- KEYS[2]  tickets    hash: the tickets, by name
--- KEYS[3]  index      sorted by text, by prefix: ready lanes, batches
--- KEYS[4]  queue      sorted by text: the queued tickets by key queue and order, and the keyed also by age
--- KEYS[5]  scheduled  sorted by score: tickets, by when they are due
--- KEYS[6]  alarms     sorted by score: sessions, by when to report them as expired
--- KEYS[7]  types      hash: the kinds, by type
--- KEYS[8]  keys       hash: the keys with their key queues, by type and name
--- KEYS[9]  rotas      sorted by text: the round robins, which list the key queues that may run, by lane and turn
--- KEYS[10] open       sorted by text: the sessions with room, by pool and turn
--- KEYS[11] refills    sorted by score: types, by when their rates allow more
+-- KEYS[1]  state      hash: the head, and by prefix sessions, batches and fleets
+-- KEYS[2]  tickets    hash: by name
+-- KEYS[3]  queues     hash: by lane and key
+-- KEYS[4]  lanes      hash: by the digest of their demand
+-- KEYS[5]  types      hash: the counts of each type
+-- KEYS[6]  scopes     hash: what counts against each limit
+-- KEYS[7]  rules      hash: the limits of each scope
+-- KEYS[8]  index      sorted by text, by prefix: ready lanes, batches, open sessions, waiters, crews
+-- KEYS[9]  backlog    sorted by text, by prefix: queued tickets, round robins, ages
+-- KEYS[10] scheduled  sorted by score: tickets, by when they are due
+-- KEYS[11] alarms     sorted by score: sessions, by when to report them as expired
+-- KEYS[12] timers     sorted by score: scopes, by when to look at them again
 --
--- Exports  pack, unpackAll, sub, sortable, newHash, get, prefetch, put
--- Exports  saveHash, list, saveSet, range, index, queue, scheduled, alarms, roundRobins, open
--- Exports  refills, saveTimes, HEAD, SESSION, BATCH, POOL, POOL_TYPES, POOL_SESSIONS
--- Exports  READY, AGE, decodeRecord, state, kinds, keys
+-- Exports  pack, unpackAll, sub, sortable, newHash, get, prefetch, put, saveHash, state, decodeRecord
+-- Exports  list, relist, saveSet, range, index, backlog, scheduled, alarms, timers, saveTimes, takeDue
+-- Exports  HEAD, BATCH, removeFrom
 
 pack, unpackAll, sub = cmsgpack.pack, cmsgpack.unpack, string.sub
+
+HEAD, BATCH = 'h', 'b' -- prefixes in the state
 
 local CHUNK = 4000 -- arguments in one command: Lua's stack holds 8,000
 
@@ -33,63 +35,81 @@ function sortable(number)
   return struct.pack('>d', number)
 end
 
--- Hashes of records. In `cache` and `changed`, false stands for no record.
+function removeFrom(values, value)
+  for i = #values, 1, -1 do
+    if values[i] == value then table.remove(values, i) end
+  end
+end
 
+-- newHash returns a hash of records. `decode` is given false for a missing field, and
+-- `encode` returns false for a record that is no longer needed.
 function newHash(key, decode, encode)
-  return { key = key, decode = decode, encode = encode, cache = {}, changed = {} }
+  return { key = key, decode = decode, encode = encode, records = {}, stored = {} }
 end
 
 function get(hash, field)
-  local record = hash.cache[field]
+  local record = hash.records[field]
   if record == nil then
     local stored = call('HGET', hash.key, field)
-    record = stored and hash.decode(stored, field)
-    hash.cache[field] = record
+    record = hash.decode(stored, field)
+    hash.records[field], hash.stored[field] = record, stored
   end
   return record
 end
 
 -- prefetch loads the records named by every stride-th value of a list.
 function prefetch(hash, list, stride)
-  local cache, decode, fields, n = hash.cache, hash.decode, {}, 0
+  local records, asStored, decode, fields, n = hash.records, hash.stored, hash.decode, {}, 0
   for i = 1, #list, stride do
-    if cache[list[i]] == nil then
+    local field = list[i]
+    if asStored[field] == nil and records[field] == nil then
       n = n + 1
-      fields[n] = list[i]
+      fields[n], asStored[field] = field, false
     end
   end
   for offset = 0, n - 1, CHUNK do
-    local stored = call('HMGET', hash.key, unpack(fields, offset + 1, min(offset + CHUNK, n)))
-    for i = 1, #stored do
-      local field = fields[offset + i]
-      cache[field] = stored[i] and decode(stored[i], field)
+    local values = call('HMGET', hash.key, unpack(fields, offset + 1, min(offset + CHUNK, n)))
+    for i = 1, #values do
+      local field, stored = fields[offset + i], values[i]
+      records[field], asStored[field] = decode(stored, field), stored
     end
   end
 end
 
+-- put replaces a record. False deletes it.
 function put(hash, field, record)
-  hash.cache[field], hash.changed[field] = record, record
+  hash.records[field] = record
 end
 
 function saveHash(hash)
-  if not next(hash.changed) then return end
-  local encode, written, w, deleted, d = hash.encode, {}, 0, {}, 0
-  for field, record in pairs(hash.changed) do
-    if record then
-      written[w + 1], written[w + 2], w = field, encode(record), w + 2
-    else
-      deleted[d + 1], d = field, d + 1
+  local encode, asStored, written, w, deleted, d = hash.encode, hash.stored, {}, 0, {}, 0
+  for field, record in pairs(hash.records) do
+    local value = record and encode(record)
+    if value ~= asStored[field] then
+      if value then
+        written[w + 1], written[w + 2], w = field, value, w + 2
+      else
+        deleted[d + 1], d = field, d + 1
+      end
     end
   end
   callInChunks('HSET', hash.key, written)
   callInChunks('HDEL', hash.key, deleted)
 end
 
+function decodeRecord(stored)
+  return stored and (unpackAll(stored))
+end
+
+state = newHash(KEYS[1], decodeRecord, pack)
+
 -- Sorted sets. `changed` maps an entry to its score, or to false to remove it.
 
 local function newSet(key)
   return { key = key, changed = {} }
 end
+
+index, backlog, scheduled, alarms, timers = newSet(KEYS[8]), newSet(KEYS[9]), newSet(KEYS[10]), newSet(KEYS[11]), newSet(KEYS[12])
 
 -- list adds an entry that is absent to a set sorted by text, or removes one that
 -- is present. So a second change undoes the first.
@@ -99,6 +119,12 @@ function list(set, entry, present)
   else
     set.changed[entry] = nil
   end
+end
+
+-- relist replaces one entry under a prefix with another. Either may be missing.
+function relist(set, prefix, old, new)
+  if old then list(set, prefix .. old, false) end
+  if new then list(set, prefix .. new, true) end
 end
 
 -- saveSet reports whether there was anything to write.
@@ -124,9 +150,6 @@ function range(set, prefix, count, after)
   return call('ZRANGE', set.key, '(' .. (after or prefix), '(' .. prefix .. '\255', 'BYLEX', 'LIMIT', '0', count)
 end
 
-index, queue, scheduled, alarms = newSet(KEYS[3]), newSet(KEYS[4]), newSet(KEYS[5]), newSet(KEYS[6])
-roundRobins, open, refills = newSet(KEYS[9]), newSet(KEYS[10]), newSet(KEYS[11])
-
 -- saveTimes writes a set sorted by time, and keeps its earliest in a field of the head.
 function saveTimes(set, head, field)
   if saveSet(set) then
@@ -134,15 +157,9 @@ function saveTimes(set, head, field)
   end
 end
 
--- The first letter of a field in the state hash tells what the record is.
-HEAD, SESSION, BATCH, POOL, POOL_TYPES, POOL_SESSIONS = 'h', 's', 'b', 'p', 't', 'm'
-READY = 'r' -- with BATCH, the prefixes in the index
-AGE = 'a' -- a prefix in the queue, and the start of no packed text
-
-function decodeRecord(stored)
-  return (unpackAll(stored))
+-- takeDue returns up to count entries whose time has come. The caller must move or remove them.
+function takeDue(set, head, field, count)
+  saveTimes(set, head, field)
+  if not head[field] or head[field] > now then return {} end
+  return call('ZRANGE', set.key, '-inf', now, 'BYSCORE', 'LIMIT', '0', count)
 end
-
-state = newHash(KEYS[1], decodeRecord, pack)
-kinds = newHash(KEYS[7], decodeRecord, pack)
-keys = newHash(KEYS[8], decodeRecord, pack)

@@ -4,76 +4,106 @@
 -- A ticket is a list, in memory as in the hash, as there are too many to name the
 -- fields of each.
 --
--- Exports  TYPE, PRIORITY, DUE, RECHECK, WAITING, KEY, CLASS, LEASES, tickets, newTicket
--- Exports  agePrefix, countRunning, setWaiting, enqueue, drop, offer, promote
+-- Exports  LANE, KEY, DUE, RECHECK, WAITING, LEASES, tickets, newTicket, laneOf
+-- Exports  countRunning, setWaiting, enqueue, drop, offer, promote
 
-TYPE = 1
-PRIORITY = 2 -- false until it is offered: it is known only from a heartbeat
+LANE = 1
+KEY = 2
 local ORDER = 3
-DUE = 4 -- zero unless it is scheduled
-RECHECK = 5
-WAITING = 6
-local WANTED = 7 -- the members that have neither finished nor been dropped
-KEY = 8
-CLASS = 9
-LEASES = 10 -- from here on two values for each lease: its batch and its members
+local SERIAL = 4 -- tells apart the tickets that went to the back at the same order
+DUE = 5 -- zero unless it is scheduled
+RECHECK = 6
+WAITING = 7
+local WANTED = 8 -- the members that have neither finished nor been dropped
+LEASES = 9 -- from here on two values for each lease: its batch and its members
+
+local TO_THE_BACK = -1 -- the serial of such a ticket until it is queued
 
 tickets = newHash(KEYS[2], decodeRecord, pack)
 
-function newTicket(type, key)
-  return { type, false, 0, 0, false, NONE, ALL, key, '' }
+function laneOf(ticket)
+  return lanes.records[ticket[LANE]] or get(lanes, ticket[LANE])
 end
 
-function agePrefix(type)
-  return AGE .. pack(type)
+function newTicket(name, lane, key)
+  local ticket = { lane.id, key, 0, 0, 0, false, NONE, ALL }
+  lane.tickets, tickets.records[name] = lane.tickets + 1, ticket
+  return ticket
 end
 
--- countQueued counts tasks into a ticket's key queue. If the ticket enters or leaves
--- with that, `present` says which.
-local function countQueued(name, ticket, kind, added, present)
-  local type, key, order = ticket[TYPE], ticket[KEY], ticket[ORDER]
-  local lane = laneOf(kind, ticket[PRIORITY], ticket[CLASS])
-  local keyQueue = editKeyQueue(editKey(type, key), lane, order)
-  keyQueue.queued, lane.queued, kind.queued = keyQueue.queued + added, lane.queued + added, kind.queued + added
-  if key == '' then lane.unkeyed = lane.unkeyed + added end
-  if present == nil then return end
-  local place = sortable(order) .. name
-  keyQueue.tickets, keyQueue.order = keyQueue.tickets + (present and 1 or -1), min(keyQueue.order, order)
-  list(queue, keyQueuePrefix(type, lane, key) .. place, present)
-  if key ~= '' then list(queue, agePrefix(type) .. place, present) end
-end
-
-function countRunning(ticket, slots)
-  local kind, key = editKind(ticket[TYPE]), editKey(ticket[TYPE], ticket[KEY])
-  kind.running, key.running = kind.running + slots, key.running + slots
-end
-
--- setWaiting is the one place where members enter and leave a lane or the
--- schedule, and where a ticket is written or ends.
-function setWaiting(name, ticket, members)
-  local before = ticket[WAITING]
-  if members ~= before then
-    local kind, added, present = editKind(ticket[TYPE]), count(members) - count(before), members ~= NONE
-    ticket[WAITING] = members
-    if ticket[DUE] ~= 0 then
-      kind.scheduled = kind.scheduled + added
-      scheduled.changed[name] = present and ticket[DUE]
-    elseif before == NONE or not present then
-      countQueued(name, ticket, kind, added, present)
-    else
-      countQueued(name, ticket, kind, added)
+local function countIn(limited, slots)
+  for i = 1, #limited do
+    local scope = limited[i]
+    if scope.rule.cap then
+      scope.running = scope.running + slots
+      touch(scope)
     end
   end
-  put(tickets, name, (members ~= NONE or ticket[LEASES] ~= nil) and ticket)
+end
+
+-- countRunning counts slots against the limits of a ticket's lane and key.
+function countRunning(ticket, slots)
+  local lane = laneOf(ticket)
+  lane.counts.running = lane.counts.running + slots
+  countIn(lane.scopes, slots)
+  if lane.keyScopes then countIn(keyScopesOf(lane, ticket[KEY]), slots) end
+end
+
+local function slotsOf(ticket)
+  local slots = 0
+  for i = LEASES, #ticket, 2 do
+    slots = slots + count(ticket[i + 1])
+  end
+  return slots
+end
+
+local function loadTickets(entries, prefixLength)
+  local names = {}
+  for i, entry in ipairs(entries) do
+    names[i] = sub(entry, prefixLength + 1)
+  end
+  prefetch(tickets, names, 1)
+end
+
+local function entryOf(name, ticket)
+  if ticket[SERIAL] == TO_THE_BACK then
+    head.turn = head.turn + 1
+    ticket[ORDER], ticket[SERIAL] = head.order, head.turn
+  end
+  return struct.pack('>dd', ticket[ORDER], ticket[SERIAL]) .. name
+end
+
+-- setWaiting is the one place where members enter and leave a queue or the
+-- schedule, and where a ticket ends. A caller that has the ticket's queue passes it.
+function setWaiting(name, ticket, members, queue)
+  local before = ticket[WAITING]
+  if members ~= before then
+    local added = count(members) - count(before)
+    ticket[WAITING] = members
+    if ticket[DUE] ~= 0 then
+      local counts = laneOf(ticket).counts
+      counts.scheduled = counts.scheduled + added
+      scheduled.changed[name] = members ~= NONE and ticket[DUE]
+    else
+      queue = queue or get(queues, queueID(ticket[LANE], ticket[KEY]))
+      countQueued(queue, added)
+      if before == NONE then enter(queue, entryOf(name, ticket)) end
+      if members == NONE then leave(queue, entryOf(name, ticket), loadTickets) end
+    end
+  end
+  if members == NONE and not ticket[LEASES] then
+    local lane = laneOf(ticket)
+    lane.tickets, tickets.records[name] = lane.tickets - 1, false
+  end
 end
 
 -- enqueue makes the members wait, if they are wanted and not leased.
-function enqueue(name, ticket, members)
-  members = ticket[PRIORITY] and common(members, ticket[WANTED]) or NONE
+function enqueue(name, ticket, members, queue)
+  members = laneOf(ticket).priority and common(members, ticket[WANTED]) or NONE
   for i = LEASES, #ticket, 2 do
     members = without(members, ticket[i + 1])
   end
-  setWaiting(name, ticket, union(ticket[WAITING], members))
+  setWaiting(name, ticket, union(ticket[WAITING], members), queue)
 end
 
 function drop(name, ticket, members)
@@ -81,41 +111,38 @@ function drop(name, ticket, members)
   setWaiting(name, ticket, without(ticket[WAITING], members))
 end
 
--- retype corrects the type and key of a ticket adopted from a heartbeat: the record's values win.
-local function retype(ticket, type, key)
-  local slots = 0
-  for i = LEASES, #ticket, 2 do
-    slots = slots + count(ticket[i + 1])
-  end
+-- move puts a ticket that was adopted from a heartbeat in the lane and under the key of its record.
+local function move(ticket, lane, key)
+  local slots, old = slotsOf(ticket), laneOf(ticket)
   countRunning(ticket, -slots)
-  ticket[TYPE], ticket[KEY] = type, key
+  ticket[LANE], ticket[KEY], old.tickets, lane.tickets = lane.id, key, old.tickets - 1, lane.tickets + 1
   countRunning(ticket, slots)
 end
 
-function offer(name, members, revision, type, key, class, priority, order, due, recheck)
-  if revision <= head.mark then return end
-  local ticket = get(tickets, name) or newTicket(type, key)
-  if ticket[PRIORITY] then
+function offer(name, members, lane, key, order, due, recheck, toTheBack, queue)
+  local ticket = get(tickets, name)
+  if not ticket then
+    ticket = newTicket(name, lane, key)
+  elseif laneOf(ticket).priority then
     return drop(name, ticket, without(ticket[WANTED], members))
+  else
+    move(ticket, lane, key)
   end
-  if ticket[TYPE] ~= type or ticket[KEY] ~= key then retype(ticket, type, key) end
-  ticket[CLASS], ticket[PRIORITY], ticket[ORDER], ticket[DUE] = class, priority, order, due > now and due or 0
-  ticket[RECHECK] = ticket[RECHECK] or recheck
-  ticket[WANTED] = ticket[WANTED] == ALL and members or common(ticket[WANTED], members)
-  enqueue(name, ticket, members)
+  if order > head.order then head.order = order end
+  ticket[ORDER], ticket[SERIAL], ticket[DUE] = order, toTheBack and TO_THE_BACK or 0, due > now and due or 0
+  ticket[RECHECK], ticket[WANTED] = ticket[RECHECK] or recheck, ticket[WANTED] == ALL and members or common(ticket[WANTED], members)
+  enqueue(name, ticket, members, queue)
 end
 
 -- promote queues tickets that have come due.
 function promote()
-  saveTimes(scheduled, head, 'nextDue')
-  if not head.nextDue or head.nextDue > now then return end
-  local names = call('ZRANGE', scheduled.key, '-inf', now, 'BYSCORE', 'LIMIT', '0', MAX_PROMOTED)
+  local names = takeDue(scheduled, head, 'nextDue', MAX_PROMOTED)
   prefetch(tickets, names, 1)
   for _, name in ipairs(names) do
     local ticket = get(tickets, name)
-    local members = ticket[WAITING]
-    setWaiting(name, ticket, NONE)
-    ticket[DUE] = 0
+    local members, counts = ticket[WAITING], laneOf(ticket).counts
+    counts.scheduled, scheduled.changed[name] = counts.scheduled - count(members), false
+    ticket[DUE], ticket[WAITING] = 0, NONE
     setWaiting(name, ticket, members)
   end
 end
