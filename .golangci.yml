@@ -39,6 +39,8 @@ linters:
             - "${base-path}/internal/attempt/**"
             - "${base-path}/internal/bundle/**"
             - "${base-path}/internal/codec/**"
+            - "${base-path}/internal/logqueue/**"
+            - "${base-path}/internal/orphan/**"
             - "${base-path}/internal/protocol/**"
             - "${base-path}/internal/series/**"
             - "${base-path}/internal/traceparent/**"
@@ -91,6 +93,8 @@ linters:
             - github.com/taskweir/taskweir/internal/bundle
             - github.com/taskweir/taskweir/internal/codec
             - github.com/taskweir/taskweir/internal/label
+            - github.com/taskweir/taskweir/internal/logqueue
+            - github.com/taskweir/taskweir/internal/orphan
             - github.com/taskweir/taskweir/internal/protocol
             - github.com/taskweir/taskweir/internal/series
             - github.com/taskweir/taskweir/internal/traceparent

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package orphan
+
+func adopts() bool { return false }
