@@ -63,12 +63,15 @@ func Backoff(first time.Duration, n int, jitter float64) time.Duration {
 	return wait + time.Duration(jitter*float64(wait)/4)
 }
 
-// Requeue gives tasks a new generation, which voids the attempts they are in.
+// Requeue gives tasks a new generation, which voids the attempts they are in, with their progress.
 func (r *Record) Requeue(members Members, due Time) {
 	r.LastGeneration++
 	for i := range members.Indexes() {
 		task := &r.Tasks[i]
 		task.State, task.Generation, task.Due, task.Last = Pending, r.LastGeneration, due, Attempt{}
+		if !task.Flow.Started() || task.Flow.Dispatches > 0 { // a flow takes its progress to its next step
+			task.Progress = Value{}
+		}
 	}
 }
 
