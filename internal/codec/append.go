@@ -36,6 +36,7 @@ func AppendPush(b []byte, push *protocol.Push) ([]byte, error) {
 		b = textField(b, `,"job":`, t.Job)
 		b = textField(b, `,"env":`, t.Env)
 		b = textField(b, `,"traceparent":`, t.Traceparent)
+		b = textField(b, `,"rate":`, t.Rate)
 		b = rawField(b, `,"needs":`, t.Needs)
 		return append(b, '}'), nil
 	})

@@ -25,6 +25,7 @@ func ReadPush(data []byte) (push protocol.Push, err error) {
 		t.TimeoutMillis = s.number(`,"timeout_ms":`)
 		t.Key, t.Job = s.text(`,"key":`, before.Key), s.text(`,"job":`, before.Job)
 		t.Env, t.Traceparent = s.text(`,"env":`, before.Env), s.text(`,"traceparent":`, before.Traceparent)
+		t.Rate = s.text(`,"rate":`, before.Rate)
 		t.Needs = s.raw(`,"needs":`)
 		s.expect("}")
 		return t

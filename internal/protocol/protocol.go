@@ -26,6 +26,8 @@ const (
 	MaxTypes = 1000
 	// MaxWarm is the most entries in a heartbeat's Warm.
 	MaxWarm = 128
+	// MaxStuck is the most entries in a heartbeat's Stuck.
+	MaxStuck = 16
 	// MaxPriority bounds a worker's priority, and its negative.
 	MaxPriority = 1000
 	// MaxNameBytes limits a worker's name, and a session's.
@@ -87,6 +89,9 @@ type Heartbeat struct {
 	// Holding lists every lease whose handler has not returned, or whose last
 	// outcome is neither acknowledged nor in this Sync.
 	Holding []string `json:"holding"`
+	// Stuck names held tasks whose handlers were told to stop and have not. It is only
+	// used to say why other tasks wait.
+	Stuck []Stuck `json:"stuck,omitzero"`
 	// Floor promises that the worker ignores every batch with a stamp up to it
 	// from now on. Leases up to Floor that are not in Holding never arrived, and
 	// their tasks go back at no cost. It restarts at zero with each epoch.
@@ -103,6 +108,13 @@ type Heartbeat struct {
 type Warm struct {
 	Type string `json:"type"`
 	Env  string `json:"env,omitzero"`
+}
+
+// Stuck names a task whose handler does not stop.
+type Stuck struct {
+	ID   string `json:"id"`
+	Type string `json:"type"`
+	Key  string `json:"key,omitzero"`
 }
 
 // An Outcome says how an attempt ended. At most one of Result, Error and Again
@@ -187,6 +199,9 @@ type Task struct {
 	Env           string `json:"env,omitzero"`
 	// Traceparent is the W3C trace context of the submission.
 	Traceparent string `json:"traceparent,omitzero"`
+	// Rate is the rate of the type, if it has one. The task counts as started when it
+	// was handed out, so a worker that cannot start it soon gives it back.
+	Rate string `json:"rate,omitzero"`
 	// Needs maps the names of the nodes that a node needs to their results.
 	Needs json.RawMessage `json:"needs,omitzero"`
 	Flow  *Flow           `json:"flow,omitzero"`

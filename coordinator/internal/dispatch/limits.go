@@ -66,6 +66,15 @@ func (d *Dispatcher) Limits(ctx context.Context) (schema.Limits, error) {
 	return d.ReadLimits(ctx)
 }
 
+// LastLimits returns the limits as they were last read, which every heartbeat and
+// submission sees to. It does no I/O.
+func (d *Dispatcher) LastLimits() schema.Limits {
+	if known := d.knownLimits.Load(); known != nil {
+		return known.Limits
+	}
+	return schema.Limits{}
+}
+
 // ReadLimits returns the limits that are stored now.
 func (d *Dispatcher) ReadLimits(ctx context.Context) (schema.Limits, error) {
 	doc, err := d.readControl(ctx)

@@ -31,6 +31,7 @@ type Session struct {
 	Capacity int               `json:"capacity,omitzero"`
 	Holding  int               `json:"holding,omitzero"`
 	Warm     []protocol.Warm   `json:"warm,omitzero"`
+	Stuck    []protocol.Stuck  `json:"stuck,omitzero"`
 }
 
 // An Entry is a stored session. Its key is the session's name.
@@ -39,11 +40,14 @@ type Entry = store.Document[Session]
 // A Roster is the sessions of a namespace.
 type Roster struct {
 	store.Collection[Session]
-	now func() record.Time
+	now   func() record.Time
+	stuck stuckCache
 }
 
 // New returns the roster that s holds.
-func New(s *store.Store) *Roster { return &Roster{store.NewCollection[Session](s, "roster"), s.Now} }
+func New(s *store.Store) *Roster {
+	return &Roster{Collection: store.NewCollection[Session](s, "roster"), now: s.Now}
+}
 
 // Contains reports whether entries include the named session.
 func Contains(entries []Entry, session string) bool {
@@ -71,7 +75,7 @@ func (r *Roster) Renew(ctx context.Context, s *protocol.Sync, lease time.Duratio
 		e.Value = Session{
 			Worker: s.Worker, Seq: s.Seq, Lease: max(lease, promised), Idle: opening || beat.Idle,
 			Types: beat.Types, Labels: beat.Labels, Priority: beat.Priority, Capacity: beat.Capacity, Holding: len(beat.Holding),
-			Warm: beat.Warm,
+			Warm: beat.Warm, Stuck: beat.Stuck,
 		}
 		return true
 	})

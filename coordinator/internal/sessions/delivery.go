@@ -36,6 +36,9 @@ func (d *delivery) add(ctx context.Context, r *record.Record, l lease.Token) {
 		TimeoutMillis: (r.Spec.Timeout + time.Millisecond - 1).Milliseconds(), Key: r.Spec.Key, Job: r.Spec.Job, Env: r.Spec.Env,
 		Traceparent: r.Spec.Traceparent,
 	}
+	if rate := d.Dispatcher.LastLimits().Types[task.Type].Rate; rate.Count > 0 {
+		task.Rate = rate.String()
+	}
 	extras, err := d.addExtras(ctx, &task, r, l.Index)
 	if cause, ok := errors.AsType[*schema.Error](err); ok {
 		l.Ticket, _ = record.ParseTicket(l.TicketText)
@@ -45,7 +48,7 @@ func (d *delivery) add(ctx context.Context, r *record.Record, l lease.Token) {
 		d.err = errors.Join(d.err, err)
 		return
 	}
-	const fieldNames = 464 // and numbers and the trace context; escaping at most doubles the texts
+	const fieldNames = 512 // and numbers, the rate and the trace context; escaping at most doubles the texts
 	size := fieldNames + extras + len(task.Args) + len(task.Lease) + len(task.Type) + 2*(len(task.ID)+len(task.Key)+len(task.Job)+len(task.Env))
 	if d.size+size > protocol.MaxMessageBytes {
 		d.split = true

@@ -16,6 +16,9 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
+// maxStuckBytes has room for the longest id, type and key.
+const maxStuckBytes = 4 << 10
+
 // A workerSync is a [protocol.Sync] that has been checked, with its leases parsed.
 type workerSync struct {
 	protocol.Sync
@@ -94,6 +97,13 @@ func checkHeartbeat(beat *protocol.Heartbeat) error {
 		return fmt.Errorf(`field "types" has %d entries, and the limit is %d`, len(beat.Types), protocol.MaxTypes)
 	case len(beat.Warm) > protocol.MaxWarm:
 		return fmt.Errorf(`field "warm" has %d entries, and the limit is %d`, len(beat.Warm), protocol.MaxWarm)
+	case len(beat.Stuck) > protocol.MaxStuck:
+		return fmt.Errorf(`field "stuck" has %d entries, and the limit is %d`, len(beat.Stuck), protocol.MaxStuck)
+	}
+	for _, stuck := range beat.Stuck {
+		if size := len(stuck.ID) + len(stuck.Type) + len(stuck.Key); size > maxStuckBytes {
+			return fmt.Errorf(`field "stuck" has an entry of %d bytes, and the limit is %d`, size, maxStuckBytes)
+		}
 	}
 	for _, typ := range beat.Types {
 		if err := schema.ValidateType(typ); err != nil {
