@@ -81,8 +81,12 @@ func (e *Error) Error() string {
 }
 
 // Is reports whether target is an *Error with the same code and, if target has
-// a kind, the same kind.
+// a kind, the same kind. It also matches a target whose ErrorCode method returns the
+// code, as that of worker.ErrCanceled does.
 func (e *Error) Is(target error) bool {
+	if coded, ok := target.(interface{ ErrorCode() Code }); ok {
+		return coded.ErrorCode() == e.Code
+	}
 	t, ok := target.(*Error)
 	return ok && t.Code == e.Code && (t.Kind == "" || t.Kind == e.Kind)
 }

@@ -39,7 +39,12 @@ type Config struct {
 	// DrainTimeout is how long running handlers get to finish when the worker
 	// stops. Zero means DefaultDrainTimeout.
 	DrainTimeout time.Duration
-	// Logger defaults to [slog.Default].
+	// ExitWhenStuck ends the worker if a handler has not returned this long after its
+	// timeout, a cancel or a lost lease. The worker drains, and Run returns an error that
+	// names the task. Exit the program then: Go cannot kill a handler. Zero means never.
+	ExitWhenStuck time.Duration
+	// Logger defaults to [slog.Default]. The worker writes to it from a queue, and drops
+	// lines if it blocks.
 	Logger *slog.Logger
 }
 
@@ -62,6 +67,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("the worker's priority must be between %d and %d, not %d", -protocol.MaxPriority, protocol.MaxPriority, c.Priority)
 	case c.DrainTimeout < 0:
 		return fmt.Errorf("the drain timeout must not be negative: %v", c.DrainTimeout)
+	case c.ExitWhenStuck < 0:
+		return fmt.Errorf("the wait for a stuck handler must not be negative: %v", c.ExitWhenStuck)
 	case len(c.Name) > protocol.MaxNameBytes:
 		return fmt.Errorf("the worker's name has %d bytes, and the limit is %d", len(c.Name), protocol.MaxNameBytes)
 	case !utf8.ValidString(c.Name) || strings.ContainsFunc(c.Name, unicode.IsControl):

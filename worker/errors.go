@@ -9,7 +9,9 @@ import (
 	"github.com/taskweir/taskweir/worker/internal/session"
 )
 
-// Why a handler's context ends, as [context.Cause] tells.
+// Why a handler's context ends, as [context.Cause] tells. With [errors.Is], ErrCanceled,
+// ErrTimeout and ErrLeaseLost match [schema.ErrCanceled], [schema.ErrTimeout] and
+// [schema.ErrWorkerLost], in both directions.
 var (
 	// ErrCanceled says that the task was canceled. What the handler returns is dropped.
 	ErrCanceled = session.ErrCanceled

@@ -37,8 +37,8 @@ var errOutputTooLarge = faultf(schema.CodeTooLarge, "the program's output passes
 // holds [Task.Needs] during the attempt. In a trace, TRACEPARENT names the current span.
 //
 // When the handler's context ends, the program and its children get SIGTERM, and
-// SIGKILL 5 seconds later. They are also killed when the program exits and when
-// the worker dies.
+// SIGKILL 5 seconds later. They are also killed when the program exits unasked, and
+// when the worker dies. A signal that stops them together with the worker uses no attempt.
 func Exec(command string) Handler { return execHandler("sh", process.ShellArgs(command)...) }
 
 // ExecFile is like [Exec], but runs the executable at path without a shell. A
@@ -62,15 +62,19 @@ func execHandler(name string, args ...string) Handler {
 		ctx, stop := context.WithCancelCause(ctx)
 		defer stop(nil)
 		stdout, stderr := &head{overflow: func() { stop(errOutputTooLarge) }}, &tail{}
-		err := process.Program{
+		executionFrom(ctx).noteKillable()
+		signaled, err := process.Program{
 			Name: name, Args: args, Env: env,
 			Stdin: slices.Concat(task.Args, []byte("\n")), Stdout: stdout, Stderr: stderr,
 			Grace: killGrace,
 		}.Run(ctx)
+		unfinished := err != nil || len(stdout.data) == 0
 		switch {
 		case ctx.Err() != nil:
 			// A program that exits cleanly when asked to has not finished its work.
 			return nil, context.Cause(ctx)
+		case signaled && unfinished && endsWithWorker(ctx):
+			return nil, ErrShutdown
 		case err != nil && stderr.String() != "":
 			return nil, fmt.Errorf("%w: %s", err, stderr)
 		case err != nil:

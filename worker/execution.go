@@ -28,6 +28,7 @@ type execution struct {
 
 	reserved atomic.Pointer[hosts.Reservation] // until the handler takes it
 	relay    *relay                            // set inside a host
+	signaled atomic.Bool                       // see endsWithWorker
 }
 
 type executionKey struct{}
@@ -61,7 +62,10 @@ func (l *loop) newExecution(a *session.Attempt, handler Handler) *execution {
 
 func (e *execution) run() {
 	defer e.attempt.Cancel(nil)
-	e.reserveHost()
+	if !e.reserveHost() {
+		e.finish(e.ctx, protocol.Outcome{Again: new(schema.Duration)})
+		return
+	}
 	ctx := attempt.With(traceparent.With(e.ctx, e.attempt.Task.Traceparent), attempt.Info{ID: e.task.ID, Attempt: e.task.Attempt})
 	ctx = step.With(context.WithValue(ctx, executionKey{}, e), &e.step)
 	if timeout := e.timeout(); timeout > 0 {
@@ -123,9 +127,16 @@ func (e *execution) reportProgress(progress []byte) {
 	e.loop.tell(func(m *session.Machine, _ time.Time) { m.Progressed(e.attempt, progress) })
 }
 
+// noteKillable says that the attempt runs a process. It does nothing outside a handler.
+func (e *execution) noteKillable() {
+	if e != nil {
+		e.attempt.Killable.Store(true)
+	}
+}
+
 func (e *execution) reportTimeout(ctx context.Context) {
 	if timedOut(ctx) && e.relay == nil {
-		e.loop.tell(func(m *session.Machine, _ time.Time) { m.TimedOut(e.attempt, e.timeoutError()) })
+		e.loop.tell(func(m *session.Machine, now time.Time) { m.TimedOut(e.attempt, e.timeoutError(), now) })
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/taskweir/taskweir/internal/traceparent"
 	"github.com/taskweir/taskweir/schema"
 	"github.com/taskweir/taskweir/worker/internal/hosts"
+	"github.com/taskweir/taskweir/worker/internal/pace"
 	"github.com/taskweir/taskweir/worker/internal/session"
 )
 
@@ -29,16 +30,35 @@ func (l *loop) newPool() *hosts.Pool {
 }
 
 // reserveHost waits for a host if the task needs one. It comes before the timeout
-// starts, so that a slow set-up costs no attempt.
-func (e *execution) reserveHost() {
+// starts, so that a slow set-up costs no attempt. It reports false if the task must go
+// back, because the wait has outlasted its turn under a rate.
+func (e *execution) reserveHost() bool {
 	spec := e.loop.hostSpec(e.task.Type)
 	if spec == nil || e.relay != nil {
-		return
+		return true
 	}
 	if spec.Self {
 		e.handler = e.loop.isolatedHandler() // the other middleware runs in the host, beside the handler
 	}
-	e.reserved.Store(e.loop.pool.Reserve(e.ctx, e.task.Type, e.task.Env, e.task.Job))
+	arrived := time.Now()
+	reserved := e.loop.pool.Reserve(e.ctx, e.task.Type, e.task.Env, e.task.Job)
+	e.reserved.Store(reserved)
+	return !reserved.HasHost() || e.awaitTurn(arrived)
+}
+
+func (e *execution) awaitTurn(arrived time.Time) bool {
+	var rate schema.Rate
+	if rate.UnmarshalText([]byte(e.attempt.Task.Rate)) != nil || rate.Count == 0 {
+		return true
+	}
+	start, ok := e.loop.pacer.Plan(pace.Task{ID: e.task.ID, Type: e.task.Type, Rate: rate, Arrived: arrived}, time.Now())
+	if ok {
+		select {
+		case <-time.After(time.Until(start)):
+		case <-e.ctx.Done():
+		}
+	}
+	return ok
 }
 
 func (e *execution) releaseHost() {
@@ -68,8 +88,13 @@ func runInHost(ctx context.Context, task *Task) (json.RawMessage, error) {
 	if deadline, ok := ctx.Deadline(); ok {
 		command.TimeoutMillis = max(time.Until(deadline).Milliseconds(), 0) + 1
 	}
+	e.noteKillable()
 	outcome, err := reserved.Run(ctx, command, e.reportProgress)
-	if err != nil {
+	failed := err != nil || outcome.Error != nil
+	switch {
+	case failed && reserved.Signaled() && endsWithWorker(ctx):
+		return nil, ErrShutdown
+	case err != nil:
 		return nil, hostError(err)
 	}
 	return outcome.Result, errorOf(outcome)

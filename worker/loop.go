@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/taskweir/taskweir/worker/internal/hosts"
+	"github.com/taskweir/taskweir/worker/internal/pace"
 	"github.com/taskweir/taskweir/worker/internal/process"
 	"github.com/taskweir/taskweir/worker/internal/session"
 )
@@ -26,6 +27,7 @@ type loop struct {
 	base, values context.Context
 	killPrograms func()
 	wake         chan struct{}
+	stopping     <-chan struct{} // closed when the context of Run ends
 
 	inbox   string
 	session string // the one that pushes listens to
@@ -35,6 +37,7 @@ type loop struct {
 	outgoing chan func()
 	launcher launcher
 	pool     *hosts.Pool
+	pacer    pace.Pacer
 	// answeredBy is the coordinator that answered the last Sync, until the next is sent.
 	answeredBy atomic.Pointer[string]
 	buffer     []byte // of the last Sync
@@ -51,15 +54,17 @@ func newLoop(ctx context.Context, w *Worker) *loop {
 		Worker:   w,
 		base:     context.WithoutCancel(ctx),
 		wake:     wake,
+		stopping: ctx.Done(),
 		inbox:    w.nc.NewInbox() + ".",
 		machine: session.New(session.Config{
-			Worker:       w.cfg.Name,
-			Labels:       w.cfg.Labels,
-			Priority:     w.cfg.Priority,
-			Concurrency:  w.cfg.Concurrency,
-			DrainTimeout: w.cfg.DrainTimeout,
-			NewID:        rand.Text,
-			Logger:       w.cfg.Logger,
+			Worker:        w.cfg.Name,
+			Labels:        w.cfg.Labels,
+			Priority:      w.cfg.Priority,
+			Concurrency:   w.cfg.Concurrency,
+			DrainTimeout:  w.cfg.DrainTimeout,
+			ExitWhenStuck: w.cfg.ExitWhenStuck,
+			NewID:         rand.Text,
+			Logger:        w.cfg.Logger,
 		}, w.types(), time.Now()),
 	}
 }
@@ -99,7 +104,7 @@ func (l *loop) run(ctx context.Context) error {
 
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	stopping := ctx.Done()
+	stopping := l.stopping
 	for {
 		actions := l.next()
 		l.perform(&actions)

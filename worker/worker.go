@@ -9,13 +9,17 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/taskweir/taskweir/internal/logqueue"
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/schema"
 	"github.com/taskweir/taskweir/worker/internal/hosts"
 	"github.com/taskweir/taskweir/worker/internal/inside"
+	"github.com/taskweir/taskweir/worker/internal/process"
+	"github.com/taskweir/taskweir/worker/internal/session"
 )
 
 // A Worker runs the tasks of the types that it has handlers for. It is safe for
@@ -23,6 +27,7 @@ import (
 type Worker struct {
 	nc      *nats.Conn
 	cfg     Config
+	log     *logqueue.Queue // of cfg.Logger; nil in a host
 	running atomic.Bool
 	current atomic.Pointer[loop] // while it runs
 	// registered tells Run that there is a new type.
@@ -51,6 +56,9 @@ func New(nc *nats.Conn, cfg Config) (*Worker, error) {
 	}
 	w := &Worker{nc: nc, cfg: cfg, registered: make(chan struct{}, 1), handlers: map[string]Handler{}}
 	w.chain, w.hostSpecs = w.dispatch, map[string]*hosts.Spec{}
+	if inside.Host == nil { // a host's log is a pipe that its worker always reads
+		w.cfg.Logger, w.log = logqueue.Wrap(cfg.Logger)
+	}
 	return w, nil
 }
 
@@ -108,8 +116,8 @@ func (w *Worker) Use(middleware Middleware) {
 // attempt. Run returns nil once every outcome is stored and every host is gone.
 //
 // It returns an error if handlers or outcomes are still left 8 seconds after the
-// drain timeout, if the connection is closed, or if the coordinators refuse the
-// worker from the start.
+// drain timeout, if the connection is closed, if the coordinators refuse the
+// worker from the start, or for [Config.ExitWhenStuck].
 func (w *Worker) Run(ctx context.Context) error {
 	if !w.running.CompareAndSwap(false, true) {
 		return errors.New("the worker is running already")
@@ -118,6 +126,7 @@ func (w *Worker) Run(ctx context.Context) error {
 	if inside.Host != nil {
 		w.beHost(ctx, inside.Host)
 	}
+	defer w.log.Flush()
 	l := newLoop(ctx, w)
 	w.current.Store(l)
 	defer w.current.Store(nil)
@@ -126,6 +135,20 @@ func (w *Worker) Run(ctx context.Context) error {
 
 // Concurrency returns the most handlers that the worker runs at once.
 func (w *Worker) Concurrency() int { return w.cfg.Concurrency }
+
+// Stuck counts, by type, the handlers that were told to stop more than 2 seconds ago
+// and have not returned. Each still holds its slot.
+func (w *Worker) Stuck() map[string]int {
+	counts := map[string]int{}
+	if l := w.current.Load(); l != nil {
+		l.note(func(m *session.Machine, _ time.Time) {
+			for a := range m.Stuck() {
+				counts[a.Task.Type]++
+			}
+		})
+	}
+	return counts
+}
 
 func (w *Worker) types() []string {
 	w.mu.RLock()
@@ -146,7 +169,11 @@ func (w *Worker) dispatch(ctx context.Context, task *Task) (json.RawMessage, err
 	if handler == nil {
 		return nil, fmt.Errorf("worker %q has no handler for type %q", w.cfg.Name, task.Type)
 	}
-	return handler(ctx, task)
+	result, err := handler(ctx, task)
+	if process.Terminated(err) && endsWithWorker(ctx) { // a Go handler can have children too
+		return nil, ErrShutdown
+	}
+	return result, err
 }
 
 // signal wakes the reader of a channel with room for one, and never blocks.

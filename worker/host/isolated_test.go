@@ -86,6 +86,8 @@ func obey(ctx context.Context, command string) (json.RawMessage, error) {
 		}
 	case "panic":
 		panic("boom")
+	case "count":
+		return nil, errors.Join(worker.ReportProgress(ctx, 1), worker.ReportProgress(ctx, 2), worker.ReportProgress(ctx, 3))
 	case "exit":
 		os.Exit(3)
 	case "wait":

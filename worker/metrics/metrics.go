@@ -24,6 +24,7 @@ var (
 	readyMetric       = catalog.Gauge("worker_ready", "1 if the worker has a session and is not draining.")
 	concurrencyMetric = catalog.Gauge("worker_concurrency", "The most handlers that the worker runs at once.")
 	runningMetric     = catalog.Gauge("worker_handlers_running", "Handlers that have not returned.", "type")
+	stuckMetric       = catalog.Gauge("worker_handlers_stuck", "Handlers that were told to stop, and still hold their slots.", "type")
 	attemptsMetric    = catalog.Counter("worker_attempts_total", "Calls of handlers that have ended.", "type", "outcome")
 	durationMetric    = catalog.Histogram("worker_handler_seconds", "Time that calls of handlers took.", "type")
 )
@@ -37,7 +38,7 @@ func Instrument(w *worker.Worker) prometheus.Collector {
 	return catalog.Collector(func(out series.Sink) {
 		out.Flag(readyMetric, w.Ready() == nil)
 		out.Int(concurrencyMetric, w.Concurrency())
-		m.report(out)
+		m.report(out, w.Stuck())
 		reportHosts(out, w.HostStats())
 	})
 }
@@ -84,9 +85,10 @@ func (m *meter) end(t *typeMeter, how ending.Ending, took time.Duration) {
 	t.took.Observe(took)
 }
 
-func (m *meter) report(out series.Sink) {
+func (m *meter) report(out series.Sink, stuck map[string]int) {
 	for typ, t := range m.snapshot() {
 		out.Int(runningMetric, t.running, typ)
+		out.Int(stuckMetric, stuck[typ], typ)
 		for i, how := range ending.All {
 			out.Int(attemptsMetric, t.endings[i], typ, string(how))
 		}

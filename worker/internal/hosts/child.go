@@ -34,7 +34,7 @@ type child struct {
 }
 
 // spawn starts cmd. A host that closes its descriptor 4 must exit within timeout.
-func spawn(cmd *exec.Cmd, timeout time.Duration, logger *slog.Logger) (_ *child, err error) {
+func spawn(cmd *exec.Cmd, timeout, grace time.Duration, logger *slog.Logger) (_ *child, err error) {
 	c := &child{ready: make(chan struct{}), gone: make(chan struct{})}
 	if c.prints, err = newPrints(logger); err != nil {
 		return nil, err
@@ -45,7 +45,7 @@ func spawn(cmd *exec.Cmd, timeout time.Duration, logger *slog.Logger) (_ *child,
 		c.prints.Finish()
 		return nil, err
 	}
-	if err := c.start(cmd, replies.Writer); err != nil {
+	if err := c.start(cmd, grace, replies.Writer); err != nil {
 		replies.Finish()
 		c.prints.Finish()
 		return nil, err
@@ -67,7 +67,7 @@ func spawn(cmd *exec.Cmd, timeout time.Duration, logger *slog.Logger) (_ *child,
 	return c, nil
 }
 
-func (c *child) start(cmd *exec.Cmd, replies *os.File) error {
+func (c *child) start(cmd *exec.Cmd, grace time.Duration, replies *os.File) error {
 	defer replies.Close()
 	orders, input, err := os.Pipe()
 	if err != nil {
@@ -76,7 +76,7 @@ func (c *child) start(cmd *exec.Cmd, replies *os.File) error {
 	defer orders.Close()
 	c.input, cmd.Stdout, cmd.Stderr = input, c.prints.Writer, c.prints.Writer
 	if err = process.PassPipes(cmd, orders, replies); err == nil {
-		c.process, err = process.Start(cmd)
+		c.process, err = process.Start(cmd, grace)
 	}
 	if err != nil {
 		_ = input.Close()

@@ -21,6 +21,7 @@ type Reservation struct {
 	request    pool.Request
 	answered   chan struct{}
 	supervisor *supervisor
+	used       *child // set by Run
 }
 
 // A RefusalError says that a task got no host, and when to try again.
@@ -50,6 +51,16 @@ func (r *Reservation) await(ctx context.Context) {
 	}
 }
 
+// HasHost reports whether a host is ready for the task.
+func (r *Reservation) HasHost() bool {
+	select {
+	case <-r.answered:
+		return r.request.Err == nil
+	default:
+		return false
+	}
+}
+
 // Suits reports whether the reservation is for a type and an environment.
 func (r *Reservation) Suits(typ, env string) bool {
 	return r.request.Key == pool.Key{Type: typ, Env: env}
@@ -63,6 +74,11 @@ func (r *Reservation) Release() {
 	})
 }
 
+// Signaled reports whether the host that ran the task was signaled to stop.
+func (r *Reservation) Signaled() bool {
+	return r.used != nil && r.used.process.Signaled()
+}
+
 // Run has the host run a task, and gives it back.
 func (r *Reservation) Run(ctx context.Context, command Command, report func(progress []byte)) (protocol.Outcome, error) {
 	switch r.await(ctx); {
@@ -73,6 +89,7 @@ func (r *Reservation) Run(ctx context.Context, command Command, report func(prog
 		return protocol.Outcome{}, &RefusalError{r.request.Err, r.request.Delay}
 	}
 	t := r.supervisor
+	r.used = t.child
 	call := &call{command: command, report: report, retireWhenIdle: func() {
 		r.pool.tell(func(*pool.Machine, time.Time) { t.host.RetireWhenIdle(host.CauseStopped) })
 	}}

@@ -58,11 +58,17 @@ func answer(ctx context.Context, to io.Writer, command *Command, execute Execute
 		default:
 		}
 	}, func(outcome protocol.Outcome) { ended <- outcome })
+	writeProgress := func() {
+		if progress := latest.Swap(nil); progress != nil {
+			_, _ = writeLine(to, reply{ID: command.ID, Progress: *progress})
+		}
+	}
 	for {
 		select {
 		case <-reported:
-			_, _ = writeLine(to, reply{ID: command.ID, Progress: *latest.Load()})
+			writeProgress()
 		case o := <-ended:
+			writeProgress()
 			_, _ = writeLine(to, reply{ID: command.ID, Result: o.Result, Error: o.Error, Permanent: o.Permanent, Again: o.Again})
 			return
 		}

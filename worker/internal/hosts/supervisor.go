@@ -65,7 +65,7 @@ func (s *supervisor) serve(logger *slog.Logger) error {
 		return err
 	}
 	defer release()
-	if s.child, err = spawn(cmd, teardownTimeout, logger); err != nil {
+	if s.child, err = spawn(cmd, teardownTimeout, s.pool.cfg.Grace, logger); err != nil {
 		return fmt.Errorf("start the host: %w", err)
 	}
 	if err := s.child.awaitReady(ctx); err != nil && errors.Is(ctx.Err(), context.Canceled) {

@@ -10,27 +10,21 @@ import (
 	"os/exec"
 	"syscall"
 	"time"
+
+	"github.com/taskweir/taskweir/internal/orphan"
 )
 
-// watchdogScript acts when its input ends, as it does when the worker dies, even
-// by SIGKILL. It kills the processes that have the marker $1, with any groups that
-// they lead, and then its own group.
-const watchdogScript = `trap '' TERM INT HUP; read line
-for round in 1 2 3 4 5; do
-	for file in $(grep -lsF "$1" /proc/[0-9]*/environ); do
-		pid=${file#/proc/}; pid=${pid%/*}
-		kill -s KILL -- "$pid" "-$pid"
-	done
-done
-kill -s KILL 0`
-
-// maxSweeps limits the rounds of killing, as processes can fork while they are killed.
-const maxSweeps = 100
+const (
+	// maxSweeps limits the rounds of killing, as processes can fork while they are killed.
+	maxSweeps = 100
+	// deathWait is how long killed processes get to let go of their memory.
+	deathWait = time.Second
+)
 
 // A group is a process group. Its leader is a watchdog, which also keeps the
 // group's id from being used again until the group is closed.
 type group struct {
-	watchdog *exec.Cmd // nil on a system without a shell
+	watchdog *watchdog // nil on a system without a shell
 	program  *exec.Cmd
 	id       int
 	born     time.Time
@@ -41,44 +35,48 @@ type group struct {
 
 func newGroup() (*group, error) {
 	g := &group{born: time.Now(), marker: "TASKWEIR_PROCESS_GROUP=" + rand.Text()}
-	watchdog := exec.Command("/bin/sh", "-c", watchdogScript, "watchdog", g.marker)
-	watchdog.Env = []string{"LC_ALL=C"}
-	watchdog.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	_, err := watchdog.StdinPipe() // open until Wait
-	if err == nil {
-		err = watchdog.Start()
-	}
+	watchdog, err := startWatchdog(g.marker)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return g, nil
 	case err != nil:
 		return nil, fmt.Errorf("start a process group: %w", err)
 	}
-	g.watchdog, g.id = watchdog, watchdog.Process.Pid
+	g.watchdog, g.id = watchdog, watchdog.cmd.Process.Pid
 	return g, nil
 }
 
 func (g *group) start(cmd *exec.Cmd) error {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: g.id}
 	cmd.Env = append(cmd.Environ(), g.marker)
-	if err := cmd.Start(); err != nil {
+	if err := orphan.Start(cmd); err != nil {
 		return err
 	}
 	g.program = cmd
 	if g.watchdog == nil {
 		g.id = cmd.Process.Pid
 	}
+	orphan.ReapGroup(g.id)
 	return nil
 }
+
+func (g *group) signaled() bool { return g.watchdog != nil && g.watchdog.signaled() }
 
 func (g *group) ask() {
 	followers := g.followers()
 	g.signal(syscall.SIGTERM)
-	for pid, strayed := range followers {
-		if strayed {
-			_ = syscall.Kill(pid, syscall.SIGTERM)
+	for pid, group := range followers {
+		if group != g.id {
+			signalFollower(pid, group, syscall.SIGTERM)
 		}
 	}
+}
+
+func signalFollower(pid, group int, sig syscall.Signal) {
+	if group > 0 && group != syscall.Getpgrp() { // the worker's own group has children that others wait for
+		orphan.ReapGroup(group)
+	}
+	_ = syscall.Kill(pid, sig)
 }
 
 func (g *group) kill() {
@@ -89,18 +87,21 @@ func (g *group) kill() {
 	g.signal(syscall.SIGKILL)
 }
 
-// sweep kills followers until it finds no new ones.
+// sweep kills followers until it finds no new ones, and waits for their death.
 func (g *group) sweep() {
 	killed := map[int]bool{}
 	for range maxSweeps {
 		before := len(killed)
-		for pid := range g.followers() {
+		for pid, group := range g.followers() {
 			killed[pid] = true
-			_ = syscall.Kill(pid, syscall.SIGKILL)
+			signalFollower(pid, group, syscall.SIGKILL)
 		}
 		if len(killed) == before {
-			return
+			break
 		}
+	}
+	if len(killed) > 0 {
+		pollUntil(time.Now().Add(deathWait), g.empty)
 	}
 }
 
@@ -123,6 +124,6 @@ func (g *group) signal(sig syscall.Signal) {
 func (g *group) close() {
 	g.kill()
 	if g.watchdog != nil {
-		_ = g.watchdog.Wait() // reports the kill
+		g.watchdog.wait()
 	}
 }

@@ -56,6 +56,10 @@ func (g *group) memory() int64 {
 	return int64(info.PeakJobMemoryUsed)
 }
 
+// No signal reaches a job, and ask leaves nothing to wait for.
+func (g *group) signaled() bool { return false }
+func (g *group) empty() bool    { return true }
+
 // ask kills, as Windows has no signal that asks a program to stop.
 func (g *group) ask()   { g.kill() }
 func (g *group) kill()  { _ = windows.TerminateJobObject(g.job, 1) }

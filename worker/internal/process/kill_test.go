@@ -27,7 +27,7 @@ func TestKillCutsTheGraceShort(t *testing.T) {
 			}
 		}
 	}()
-	err := Program{
+	_, err := Program{
 		Name: "sh", Args: []string{"-c", `trap 'echo asked' TERM; echo ready; while :; do sleep 0.01; done`},
 		Stdout: to, Stderr: io.Discard, Grace: time.Hour,
 	}.Run(ctx)

@@ -23,17 +23,19 @@ type member struct {
 	loading bool
 }
 
-// followers returns the members but for the group's leader, and for each whether
-// it has left the process group.
-func (g *group) followers() map[int]bool {
-	strayed := map[int]bool{}
+// followers returns the process group of each member but the watchdog.
+func (g *group) followers() map[int]int {
+	groups := map[int]int{}
 	for _, m := range g.members() {
 		if m.pid != g.id {
-			strayed[m.pid] = m.group != g.id
+			groups[m.pid] = m.group
 		}
 	}
-	return strayed
+	return groups
 }
+
+// empty reports whether the watchdog alone is left.
+func (g *group) empty() bool { return len(g.followers()) == 0 }
 
 func (g *group) memory() (bytes int64) {
 	for _, m := range g.members() {

@@ -19,13 +19,14 @@ type Program struct {
 	Stdin          []byte
 	Stdout, Stderr io.Writer
 
-	// Grace is how long the program gets between being asked to stop and being killed.
+	// Grace is how long the program and its children get between being asked to stop and being killed.
 	Grace time.Duration
 }
 
 // Run runs the program until it exits, and then kills what it left behind. When
-// ctx ends the program is stopped. The error is that of [exec.Cmd.Run].
-func (p Program) Run(ctx context.Context) error {
+// ctx ends the program is stopped. It returns what [Process.Signaled] says, and
+// the error of [exec.Cmd.Run].
+func (p Program) Run(ctx context.Context) (signaled bool, err error) {
 	cmd := exec.Command(p.Name, p.Args...)
 	cmd.Env = p.Env
 
@@ -33,23 +34,23 @@ func (p Program) Run(ctx context.Context) error {
 	// inherited one.
 	stdout, err := NewOutput(copyTo(p.Stdout))
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer stdout.Finish()
 	stderr, err := NewOutput(copyTo(p.Stderr))
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer stderr.Finish()
 	cmd.Stdout, cmd.Stderr = stdout.Writer, stderr.Writer
 
 	stdin, err := cmd.StdinPipe()
 	if err != nil {
-		return err
+		return false, err
 	}
-	process, err := Start(cmd)
+	process, err := Start(cmd, p.Grace)
 	if err != nil {
-		return err
+		return false, err
 	}
 
 	var helpers sync.WaitGroup
@@ -61,7 +62,8 @@ func (p Program) Run(ctx context.Context) error {
 		_, _ = stdin.Write(p.Stdin) // a program need not read its input
 		_ = stdin.Close()
 	})
-	return process.Wait()
+	err = process.Wait()
+	return process.Signaled(), err
 }
 
 func copyTo(to io.Writer) func(io.Reader) {

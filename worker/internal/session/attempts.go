@@ -20,7 +20,7 @@ func (m *Machine) Pushed(sessionID string, push *protocol.Push, now time.Time) (
 	if sessionID != s.id {
 		return false
 	}
-	m.cancel(push.Stop)
+	m.cancel(push.Stop, now)
 	if push.Epoch > s.epoch {
 		s.beatBy(now)
 	}
@@ -85,17 +85,24 @@ func (m *Machine) start() []*Attempt {
 
 // Progressed keeps the latest progress of a running handler.
 func (m *Machine) Progressed(a *Attempt, progress []byte) {
-	if m.counts(a) && a.session == m.session {
-		a.progress = progress
+	if !m.counts(a) {
+		return
+	}
+	a.progress = progress
+	if a.session == m.session {
 		m.outbox.progress[a] = struct{}{}
 	}
 }
 
-// TimedOut fails the attempt now. Its slot stays taken until the handler returns.
-func (m *Machine) TimedOut(a *Attempt, failure *schema.Error) {
+// TimedOut fails the attempt. Its slot stays taken until the handler returns.
+//
+// The failure lets the retry start. So for a killable attempt it is held back until the
+// handler returns with it, or until the kill is overdue.
+func (m *Machine) TimedOut(a *Attempt, failure *schema.Error, now time.Time) {
 	if m.counts(a) {
-		a.settled = true
-		m.outbox.add(a, protocol.Outcome{Error: failure, Running: true})
+		a.timeout = failure
+		m.noteStop(a, ErrTimeout, now)
+		m.watchStopping(now)
 	}
 }
 
@@ -105,6 +112,7 @@ func (m *Machine) counts(a *Attempt) bool { return m.attempts[a.Task.Lease] == a
 // Returned takes the outcome of a handler, which need not name its lease.
 func (m *Machine) Returned(a *Attempt, outcome protocol.Outcome, now time.Time) {
 	m.running--
+	m.forgetStop(a, now)
 	if a.settled {
 		outcome = protocol.Outcome{}
 	}
@@ -127,7 +135,7 @@ func (m *Machine) giveBackWaiting() {
 }
 
 // cancel carries out a coordinator's command to stop.
-func (m *Machine) cancel(leases []string) {
+func (m *Machine) cancel(leases []string, now time.Time) {
 	for _, lease := range leases {
 		switch a := m.attempts[lease]; {
 		case a == nil:
@@ -138,14 +146,16 @@ func (m *Machine) cancel(leases []string) {
 		case !a.settled:
 			a.settled = true
 			m.stops = append(m.stops, Stop{a, ErrCanceled})
+			m.noteStop(a, ErrCanceled, now)
 		}
 	}
 }
 
 // Give the waiting attempts back before calling stopAll.
-func (m *Machine) stopAll(cause error) {
+func (m *Machine) stopAll(cause error, now time.Time) {
 	for _, a := range m.attempts {
 		m.stops = append(m.stops, Stop{a, cause})
+		m.noteStop(a, cause, now)
 	}
 }
 

@@ -80,7 +80,7 @@ func TestLargeOutcomesAreSplitAndTakeTurnsWithHeartbeats(t *testing.T) {
 func TestTimeoutKeepsTheSlotUntilTheHandlerReturns(t *testing.T) {
 	r := newRig(t, 1)
 	r.batch(1, "a", "b")
-	r.m.TimedOut(r.running["a"], schema.Errorf(schema.CodeTimeout, "slow"))
+	r.m.TimedOut(r.running["a"], schema.Errorf(schema.CodeTimeout, "slow"), r.now)
 	r.step()
 	r.wantOutcomes("a:timeout+running")
 	r.wantSet("holding", r.beat().Holding, "a", "b")

@@ -25,6 +25,7 @@ type exit struct {
 	left          bool
 
 	failure error // why no coordinator can be reached any more
+	stuck   error // names the handler for which the worker ends
 }
 
 // Drain takes no more tasks, and ends the machine once its handlers have
@@ -47,7 +48,7 @@ func (m *Machine) Abort(cause error, now time.Time) {
 		m.exit.left = true
 	case m.exit.failure == nil:
 		m.loseLease(cause.Error(), now)
-		m.exit = exit{draining: true, giveUpAt: now.Add(StopGrace), failure: cause}
+		m.exit = exit{draining: true, giveUpAt: now.Add(StopGrace), failure: cause, stuck: m.exit.stuck}
 		m.link.awaited = nil
 	}
 }
@@ -55,7 +56,7 @@ func (m *Machine) Abort(cause error, now time.Time) {
 func (m *Machine) watchDrain(now time.Time) {
 	if reached(m.exit.stopAt, now) {
 		m.exit.stopAt = time.Time{}
-		m.stopAll(ErrShutdown)
+		m.stopAll(ErrShutdown, now)
 	}
 }
 
@@ -67,13 +68,15 @@ func (m *Machine) ended(now time.Time) (done bool, err error) {
 	e := &m.exit
 	switch {
 	case e.left || e.leaveFailures >= maxLeaveFailures:
-		return true, nil
+		return true, e.stuck
+	case e.stuck != nil && m.holdsOnlyStuck():
+		return true, e.stuck // without leaving: the slots stay taken while the handlers may run
 	case e.failure != nil && m.running == 0:
 		return true, e.failure
 	case !reached(e.giveUpAt, now):
 		return false, nil
 	}
-	err = e.failure
+	err = errors.Join(e.stuck, e.failure)
 	if m.running > 0 {
 		err = errors.Join(err, fmt.Errorf("handlers still running %v after they were told to stop: %d", StopGrace, m.running))
 	}

@@ -5,28 +5,23 @@ package session
 
 import (
 	"context"
-	"errors"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/taskweir/taskweir/internal/protocol"
+	"github.com/taskweir/taskweir/schema"
 )
 
-// Why a handler is stopped. The owner watches the timeout.
-var (
-	ErrCanceled  = errors.New("the task was canceled")
-	ErrTimeout   = errors.New("the attempt ran past its timeout")
-	ErrShutdown  = errors.New("the worker is shutting down")
-	ErrLeaseLost = errors.New("the worker lost its lease")
-)
-
-// Config configures a [Machine]. All fields but Labels and Priority are required.
+// Config configures a [Machine]. All fields but Labels, Priority and ExitWhenStuck are required.
 type Config struct {
 	Worker       string
 	Labels       map[string]string
 	Priority     int
 	Concurrency  int
 	DrainTimeout time.Duration
+	// ExitWhenStuck is how long a handler may ignore a stop before the machine ends.
+	ExitWhenStuck time.Duration
 	// NewID returns a token that no session has had.
 	NewID  func() string
 	Logger *slog.Logger
@@ -49,6 +44,8 @@ type Machine struct {
 	flushing         bool
 	stops            []Stop // not yet handed to the owner
 	earlyStops       recentLeases
+	// stopping lists the running attempts that were told to stop, in that order.
+	stopping []*Attempt
 
 	outbox outbox
 	link   link
@@ -60,6 +57,9 @@ type Attempt struct {
 	Task protocol.Task
 	// The owner sets and calls Cancel.
 	Cancel context.CancelCauseFunc
+	// The owner sets Killable if the handler runs a process, which is killed within
+	// StopGrace of a stop.
+	Killable atomic.Bool
 
 	session *session
 	number  uint64
@@ -68,6 +68,9 @@ type Attempt struct {
 	// attempt has timed out or the task was canceled.
 	settled  bool
 	progress []byte
+	// timeout is the failure of an attempt that has timed out.
+	timeout *schema.Error
+	stop    stopState
 }
 
 // A Stop is a command to cancel a handler.
@@ -121,6 +124,7 @@ func (m *Machine) SetWarm(warm []protocol.Warm, now time.Time) {
 func (m *Machine) Next(now time.Time) Actions {
 	m.watchLease(now)
 	m.watchDrain(now)
+	checkAt := m.watchStopping(now)
 	m.watchReply(now)
 	m.session.raiseFloor(now)
 	if len(m.attempts) > 0 || len(m.outbox.entries) > 0 {
@@ -139,7 +143,7 @@ func (m *Machine) Next(now time.Time) Actions {
 	if due := m.syncDue(now); !due.IsZero() && !due.After(now) && m.link.awaited == nil {
 		actions.Sync = m.compose(now)
 	}
-	actions.Wake = earliest(m.syncDue(now), m.session.deadline, m.session.floorAt, m.exit.stopAt, m.exit.giveUpAt)
+	actions.Wake = earliest(m.syncDue(now), m.session.deadline, m.session.floorAt, m.exit.stopAt, m.exit.giveUpAt, checkAt)
 	return actions
 }
 

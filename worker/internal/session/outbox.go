@@ -32,8 +32,11 @@ type outbox struct {
 
 type entry struct {
 	outcome protocol.Outcome
-	session *session
-	size    int
+	// progress is the last report of the attempt. It travels with the outcome, as a
+	// report that came after that would not count.
+	progress []byte
+	session  *session
+	size     int
 }
 
 func (o *outbox) add(a *Attempt, outcome protocol.Outcome) {
@@ -44,7 +47,16 @@ func (o *outbox) add(a *Attempt, outcome protocol.Outcome) {
 		encoded, _ := codec.Marshal(protocol.Outcome{Error: outcome.Error, Move: outcome.Move}) // the owner has checked that they encode
 		size += len(encoded)
 	}
-	o.entries = append(o.entries, entry{outcome, a.session, size})
+	e := entry{outcome: outcome, session: a.session, size: size}
+	if a.progress != nil && !a.settled {
+		e.progress = a.progress
+		e.size += progressBytes(a)
+	}
+	o.entries = append(o.entries, e)
+}
+
+func progressBytes(a *Attempt) int {
+	return itemBytes + textBytes(a.Task.Lease) + len(a.progress)
 }
 
 func (o *outbox) ack(upTo uint64) {
@@ -66,6 +78,9 @@ func (o *outbox) fill(sync *protocol.Sync, current *session) (room int) {
 		for _, warm := range beat.Warm {
 			room -= len(`{"type":"env":}`) + textBytes(warm.Type, warm.Env)
 		}
+		for _, stuck := range beat.Stuck {
+			room -= itemBytes + textBytes(stuck.ID, stuck.Type, stuck.Key)
+		}
 		for _, e := range o.entries {
 			room -= textBytes(e.outcome.Lease) // in case it has to be listed as held
 		}
@@ -77,6 +92,9 @@ func (o *outbox) fill(sync *protocol.Sync, current *session) (room int) {
 		}
 		room -= e.size
 		sync.Outcomes = append(sync.Outcomes, e.outcome)
+		if e.progress != nil {
+			sync.Progress = append(sync.Progress, protocol.Progress{Lease: e.outcome.Lease, Value: e.progress})
+		}
 	}
 	if beat != nil {
 		for _, e := range o.entries[len(sync.Outcomes):] {
@@ -99,7 +117,7 @@ func (o *outbox) fillProgress(sync *protocol.Sync, room int, now time.Time) (rep
 	}
 	o.progressAt = now.Add(progressInterval)
 	for a := range o.progress {
-		if room -= itemBytes + textBytes(a.Task.Lease) + len(a.progress); room < 0 {
+		if room -= progressBytes(a); room < 0 {
 			break
 		}
 		sync.Progress = append(sync.Progress, protocol.Progress{Lease: a.Task.Lease, Value: a.progress})

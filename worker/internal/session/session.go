@@ -78,7 +78,7 @@ func (m *Machine) heartbeat(now time.Time) *protocol.Heartbeat {
 	s := m.session
 	beat := &protocol.Heartbeat{
 		Epoch: s.epoch, Types: m.types, Labels: m.cfg.Labels, Priority: m.cfg.Priority, Capacity: m.cfg.Concurrency, Floor: s.floor,
-		Warm: m.warm,
+		Warm: m.warm, Stuck: m.stuckInSession(),
 	}
 	for lease, a := range m.attempts {
 		if a.session == s {
@@ -117,7 +117,7 @@ func (m *Machine) renew(sent *request, reply *protocol.SyncReply, now time.Time)
 			s.issued, s.floorAt = reply.Issued, now.Add(max(floorDelay, s.lateness))
 		}
 	}
-	m.cancel(reply.Stop)
+	m.cancel(reply.Stop, now)
 }
 
 func (m *Machine) adopt(epoch uint64, now time.Time) {
@@ -165,7 +165,7 @@ func (m *Machine) loseLease(why string, now time.Time) {
 		m.cfg.Logger.Warn("lost the lease; stopping the handlers", "cause", why, "handlers", m.running)
 	}
 	m.giveBackWaiting()
-	m.stopAll(ErrLeaseLost)
+	m.stopAll(ErrLeaseLost, now)
 	clear(m.outbox.progress)
 	m.openSession(now)
 }

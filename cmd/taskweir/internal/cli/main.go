@@ -32,6 +32,8 @@ func Main() int {
 	ctx := signalContext()
 	a := &app{stdin: os.Stdin, stderr: os.Stderr, print: output.Printer{Out: output.Interruptible(ctx, os.Stdout)}}
 	err := a.root().ExecuteContext(ctx)
+	a.flushLog()
+	defer a.flushLog() // again, for the report
 	switch {
 	case err == nil:
 		return 0

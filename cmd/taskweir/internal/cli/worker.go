@@ -13,6 +13,7 @@ import (
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/config"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/demo"
 	"github.com/taskweir/taskweir/cmd/taskweir/internal/httpapi"
+	"github.com/taskweir/taskweir/internal/orphan"
 	"github.com/taskweir/taskweir/worker"
 	"github.com/taskweir/taskweir/worker/host/bundles"
 	"github.com/taskweir/taskweir/worker/metrics"
@@ -70,6 +71,8 @@ func registerCapacity(flags *pflag.FlagSet, cfg *worker.Config) {
 }
 
 func (a *app) work(ctx context.Context, f *workerFlags) error {
+	a.queueLog()
+	orphan.ReapAll()
 	handlers, err := f.exec.handlers()
 	if err != nil {
 		return err
