@@ -50,6 +50,7 @@ type Coordinator struct {
 	dispatcher *dispatch.Dispatcher
 	intake     *intake.Intake
 	sessions   *sessions.Manager
+	tasks      *tasks.Writer
 	sweeper    *sweep.Sweeper
 	scheduler  *schedules.Scheduler
 	keeper     *upkeep.Keeper
@@ -122,7 +123,7 @@ func (c *Coordinator) build(nc *nats.Conn, cfg Config) {
 		Store: c.store, Lookup: reader, Dispatcher: c.dispatcher, Events: publisher, Endpoint: c.endpoint, Meter: meter, Log: log,
 	}
 	c.sweeper = &sweep.Sweeper{Store: c.store, Dispatcher: c.dispatcher, Tasks: writer, Endpoint: c.endpoint, Log: log, Storage: cfg.Storage}
-	writer.Sweep = c.sweeper
+	writer.Sweep, c.tasks = c.sweeper, writer
 	c.scheduler = &schedules.Scheduler{Store: c.store, Lookup: reader, Endpoint: c.endpoint, Log: log}
 	c.keeper = &upkeep.Keeper{
 		Store: c.store, Dispatcher: c.dispatcher, Log: log, OnMended: c.sweeper.Wake, OnLoss: c.scheduler.Forget,
@@ -174,7 +175,7 @@ func (c *Coordinator) Run(ctx context.Context) error {
 	// The background loops outlast the requests, which may need them to finish.
 	backgroundCtx, stopBackground := context.WithCancel(context.WithoutCancel(ctx))
 	var background sync.WaitGroup
-	for _, run := range []func(context.Context){c.dispatcher.Run, c.sessions.Run, c.sweeper.Run, c.scheduler.Run, c.keeper.Run} {
+	for _, run := range []func(context.Context){c.dispatcher.Run, c.sessions.Run, c.sweeper.Run, c.tasks.LogOmitted, c.scheduler.Run, c.keeper.Run} {
 		background.Go(func() { run(backgroundCtx) })
 	}
 	defer background.Wait()
