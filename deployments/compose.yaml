@@ -12,8 +12,8 @@ services:
   nats:
     image: nats:2.15.3-alpine
     restart: unless-stopped
-    command: [nats-server, --jetstream, --store_dir, /data, --auth, "${TASKWEIR_NATS_TOKEN:?}"]
-    volumes: ["tasks:/data"]
+    command: [nats-server, --config, /etc/nats/compose.conf, --jetstream, --store_dir, /data, --auth, "${TASKWEIR_NATS_TOKEN:?}"]
+    volumes: ["tasks:/data", "./nats/compose.conf:/etc/nats/compose.conf:ro"]
     ports: ["127.0.0.1:4222:4222"]
     healthcheck:
       test: [CMD, nc, -z, 127.0.0.1, "4222"]

@@ -44,8 +44,12 @@ func TestComposeCommandsCompleteATask(t *testing.T) {
 			args = append(entrypoint(t), args...)
 		}
 		for _, volume := range service.Volumes {
-			_, path, _ := strings.Cut(volume, ":")
-			args[slices.Index(args, path)] = t.TempDir()
+			source, path, _ := strings.Cut(strings.TrimSuffix(volume, ":ro"), ":")
+			local := t.TempDir()
+			if strings.HasPrefix(source, "./") {
+				local = must(filepath.Abs(filepath.Join(filepath.Dir(composeFile), source)))(t)
+			}
+			args[slices.Index(args, path)] = local
 		}
 		for _, published := range service.Ports {
 			if !strings.HasPrefix(published, "127.0.0.1:") {

@@ -163,7 +163,7 @@ func startProgram(t *testing.T, args, env []string, ports map[string]string) *te
 		cmd = testbed.Command(t, testbed.Taskweir, args...)
 	case "nats-server":
 		cmd = testbed.Command(t, natsServer, args...)
-		if !slices.Contains(args, "--config") {
+		if slices.Contains(args, "--jetstream") { // set up by flags, so no file says where to listen
 			cmd.Args = append(cmd.Args, "--addr", "127.0.0.1", "--port", portOf(ports["4222"]))
 		}
 	case "redis-server":

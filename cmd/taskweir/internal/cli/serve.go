@@ -30,7 +30,7 @@ func (a *app) serveCommand() *cobra.Command {
 		Use:   "serve",
 		Short: "Run NATS and a coordinator in one process, without Redis",
 		Long: `Run a NATS server and a coordinator in one process. Tasks are stored in the data
-folder and survive restarts and crashes. A power cut can lose the last two minutes,
+folder and survive restarts and crashes. A power cut can lose the last second,
 unless --fsync is given. Clients and workers connect to the --listen address.`,
 		Example: `  taskweir serve --demo-worker
   taskweir serve --data /var/lib/taskweir --max-running 8 --max-running-type email.send=2`,

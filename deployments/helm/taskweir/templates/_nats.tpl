@@ -7,9 +7,7 @@ http: "0.0.0.0:8222"
 jetstream {
   store_dir: "/var/lib/nats"
   max_file_store: {{ $own.storage.size }}
-  {{- if $own.fsync }}
-  sync_interval: always
-  {{- end }}
+  sync_interval: {{ if $own.fsync }}always{{ else }}1s{{ end }}
 }
 {{- if gt (int $own.replicas) 1 }}
 cluster {
