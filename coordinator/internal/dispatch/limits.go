@@ -35,6 +35,7 @@ func (d *Dispatcher) SetLimits(ctx context.Context, request schema.LimitsRequest
 		return schema.Limits{}, err
 	}
 	d.noteLimits(doc, time.Now())
+	d.announce(doc)
 	if _, err := d.Step(ctx, throttle.Step{Limits: new(throttleLimits(doc))}); err != nil {
 		// The next heartbeat also carries the limits, through any replica that can reach the throttle.
 		d.log.Trouble("cannot call the roll", d.endpoint.CallRoll())

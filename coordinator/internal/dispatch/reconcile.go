@@ -76,6 +76,14 @@ func (c *control) recall(remembered control, replica string) (changed bool) {
 // that any of them can write them again after a loss.
 func (d *Dispatcher) limitsSubject() string { return d.endpoint.ReplicaSubject("all", "limits") }
 
+// announce tells the other replicas of a document that this one had not seen.
+func (d *Dispatcher) announce(doc store.Document[control]) {
+	if known := d.remembered.Load(); known == nil || known.Revision < doc.Revision {
+		d.remember(doc)
+		_ = d.endpoint.Conn.Publish(d.limitsSubject(), nil) // their next inspection reads it too
+	}
+}
+
 func (d *Dispatcher) rereadControl(*nats.Msg) {
 	ctx, cancel := context.WithTimeout(context.Background(), peerTimeout)
 	defer cancel()
