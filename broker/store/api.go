@@ -33,6 +33,7 @@ const (
 	codeClusterUnavailable jetstream.ErrorCode = 10008
 	codeSequenceNotFound   jetstream.ErrorCode = 10043
 	codeNoStorage          jetstream.ErrorCode = 10047
+	codeMessageTooLarge    jetstream.ErrorCode = 10054
 	codeDeleteFailed       jetstream.ErrorCode = 10057
 	codeStoreFailed        jetstream.ErrorCode = 10077
 	codeWriteInFlight      jetstream.ErrorCode = 10164
@@ -57,6 +58,16 @@ type message struct {
 	Header []byte    `json:"hdrs"`
 	Data   []byte    `json:"data"`
 	Time   time.Time `json:"time"`
+	// header is set in place of Header by a direct read.
+	header nats.Header
+}
+
+// headers drops ill-formed headers, as a normal delivery does.
+func (m *message) headers() nats.Header {
+	if len(m.Header) > 0 {
+		m.header, _ = nats.DecodeHeadersMsg(m.Header)
+	}
+	return m.header
 }
 
 // An apiAnswer has the fields of all the JetStream answers that are read in bulk.
@@ -93,7 +104,7 @@ func call[Answer, Request any](ctx context.Context, p *pipe, api string, request
 		})
 }
 
-// Subjects in the store need no escaping in JSON.
+// The subjects of records and tags need no escaping in JSON.
 func lastOn(subject string) []byte { return []byte(`{"last_by_subj":"` + subject + `"}`) }
 func numbered(seq uint64) []byte   { return []byte(`{"seq":` + strconv.FormatUint(seq, 10) + `}`) }
 
@@ -102,8 +113,14 @@ func nextOn(subject string, after uint64) []byte {
 }
 
 // get reads n messages from the stream's leader. A message that does not exist is returned as zero.
-func (s *Store) get(ctx context.Context, from stream, n int, query func(i int) []byte) ([]message, error) {
+// size is the most bytes that a message is expected to have.
+func (s *Store) get(ctx context.Context, from stream, n, size int, query func(i int) []byte) ([]message, error) {
 	messages := make([]message, n)
+	release, err := s.pipe.reserve(ctx, min(n, readWindow)*inBase64(size))
+	if err != nil {
+		return messages, err
+	}
+	defer release()
 	subject := apiPrefix + "STREAM.MSG.GET." + from.name
 	return messages, s.pipe.roundTrips(ctx, n, readWindow,
 		func(i int) *nats.Msg { return &nats.Msg{Subject: subject, Data: query(i)} },

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/nats-io/nats.go"
 
@@ -82,7 +83,8 @@ func inlineLimit(r *record.Record) int {
 // loadBytes is about how many bytes of blobs one caller has in flight or in memory.
 const loadBytes = 1 << 20
 
-// Load returns the bytes of each value, reading those that are in blobs.
+// Load returns the bytes of each value, reading those that are in blobs. If one is missing, the
+// error is [ErrGone].
 func (s *Store) Load(ctx context.Context, values ...record.Value) ([][]byte, error) {
 	data := make([][]byte, len(values))
 	var places []int
@@ -94,57 +96,58 @@ func (s *Store) Load(ctx context.Context, values ...record.Value) ([][]byte, err
 		if size < loadBytes && i < len(values)-1 {
 			continue
 		}
-		blobs, err := s.get(ctx, s.blobs, len(places), func(n int) []byte { return numbered(values[places[n]].Blob) })
-		if err != nil {
+		if err := s.loadInto(ctx, data, values, places); err != nil {
 			return nil, fmt.Errorf("read large values: %w", err)
-		}
-		for n, place := range places {
-			if blobs[n].Seq == 0 {
-				return nil, fmt.Errorf("read large values: blob %d is gone", values[place].Blob)
-			}
-			data[place] = blobs[n].Data
 		}
 		places, size = places[:0], 0
 	}
 	return data, nil
 }
 
-// Visit calls visit for each of the members. In the record that visit gets, the chosen parts of
-// that task have been loaded from their blobs.
-func (s *Store) Visit(ctx context.Context, r *record.Record, members record.Members, parts record.Parts, visit func(r *record.Record, index int)) error {
-	for members != 0 {
-		loaded, portion, err := s.loadSome(ctx, r, members, parts)
-		if err != nil {
-			return err
+// loadInto reads the blob of values[i] into data[i], for each i in places.
+func (s *Store) loadInto(ctx context.Context, data [][]byte, values []record.Value, places []int) error {
+	wanted := make([]record.Value, len(places))
+	for n, place := range places {
+		wanted[n] = values[place]
+	}
+	blobs, err := s.getBlobs(ctx, wanted)
+	if err == nil && s.clustered.Load() && slices.ContainsFunc(blobs, func(m message) bool { return m.Seq == 0 }) {
+		blobs, err = s.confirmBlobs(ctx, wanted)
+	}
+	if err != nil {
+		return err
+	}
+	for n, place := range places {
+		// A blob of another size is a later one under the same number, in a stream that has lost data.
+		if blobs[n].Seq == 0 || len(blobs[n].Data) != wanted[n].Size {
+			return goneError(wanted[n].Blob)
 		}
-		for index := range portion.Indexes() {
-			visit(loaded, index)
-		}
-		members &^= portion
+		data[place] = blobs[n].Data
 	}
 	return nil
 }
 
-// loadSome loads the parts of the first few members.
-func (s *Store) loadSome(ctx context.Context, r *record.Record, members record.Members, parts record.Parts) (_ *record.Record, portion record.Members, _ error) {
-	if r.LastBlob == 0 {
-		return r, members, nil
+// getBlobs returns the blob of each value, or zero for one that is not found.
+func (s *Store) getBlobs(ctx context.Context, values []record.Value) (blobs []message, err error) {
+	largest, total := 0, 0
+	for _, value := range values {
+		largest, total = max(largest, value.Size), total+value.Size
 	}
-	r = r.Clone()
-	var places []*record.Value
-	var values []record.Value
-	size := 0
-	for index := range members.Indexes() {
-		for value := range r.Parts(index, parts) {
-			places, values, size = append(places, value), append(values, *value), size+value.Size
-		}
-		if portion |= record.Member(index); size >= loadBytes {
-			break
+	remote := false
+	if largest > maxEncodable {
+		if remote, err = s.remote(ctx); err != nil {
+			return nil, err
 		}
 	}
-	data, err := s.Load(ctx, values...)
-	for i := range data {
-		*places[i] = record.Value{Data: data[i]}
+	if !remote {
+		average := total / max(1, min(len(values), readWindow))
+		return s.get(ctx, s.blobs, len(values), blobWeight*average, func(n int) []byte { return numbered(values[n].Blob) })
 	}
-	return r, portion, err
+	blobs = make([]message, len(values))
+	for n, value := range values {
+		if blobs[n], err = s.getRemoteBlob(ctx, value.Blob); err != nil {
+			return nil, err
+		}
+	}
+	return blobs, nil
 }

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -19,11 +20,20 @@ import (
 type Collection[T any] struct {
 	store  *Store
 	prefix string
+	// sound holds the last readable JSON of each key. It is nil unless the collection mends.
+	sound *sync.Map
 }
 
 // NewCollection returns the collection of the given kind. Kinds and keys are subject tokens.
 func NewCollection[T any](s *Store, kind string) Collection[T] {
-	return Collection[T]{s, s.meta.prefix + kind + "."}
+	return Collection[T]{store: s, prefix: s.meta.prefix + kind + "."}
+}
+
+// Mending returns the collection with a memory: it writes the last version that it has seen over a
+// malformed document. Use it for a few documents that nothing else would write again.
+func (s Collection[T]) Mending() Collection[T] {
+	s.sound = new(sync.Map)
+	return s
 }
 
 // A Document is one version of a value in a collection.
@@ -34,6 +44,8 @@ type Document[T any] struct {
 	Revision uint64
 	// Written is the time when this version was stored.
 	Written record.Time
+	// Malformed says that what is stored cannot be read. Value is then zero, and a Put replaces it.
+	Malformed bool
 }
 
 // Get reads the document under key.
@@ -73,43 +85,89 @@ func (s Collection[T]) After(ctx context.Context, revision uint64) (doc Document
 	} else if err != nil {
 		return doc, fmt.Errorf("follow %s*: %w", s.prefix, err)
 	}
-	return s.decode(strings.TrimPrefix(next.Message.Subject, s.prefix), next.Message.message)
+	return s.decode(strings.TrimPrefix(next.Message.Subject, s.prefix), next.Message.message), nil
 }
 
-// List reads all the documents, in the order of their keys.
+// List reads all the documents that are not malformed, in the order of their keys.
 func (s Collection[T]) List(ctx context.Context) ([]Document[T], error) {
 	keys, err := s.Keys(ctx)
 	if err != nil {
 		return nil, err
 	}
 	docs, err := s.GetAll(ctx, keys)
-	return slices.DeleteFunc(docs, func(doc Document[T]) bool { return doc.Revision == 0 }), err
+	return slices.DeleteFunc(docs, func(doc Document[T]) bool { return doc.Revision == 0 || doc.Malformed }), err
 }
 
 // GetAll reads the document under each key.
 func (s Collection[T]) GetAll(ctx context.Context, keys []string) ([]Document[T], error) {
-	messages, err := s.store.get(ctx, s.store.meta, len(keys), func(i int) []byte { return lastOn(s.prefix + keys[i]) })
+	size := recordBytes
+	if len(keys) == 1 {
+		size = tiny
+	}
+	messages, err := s.store.get(ctx, s.store.meta, len(keys), size, func(i int) []byte {
+		query, _ := json.Marshal(map[string]string{"last_by_subj": s.prefix + keys[i]}) // any text will do
+		return query
+	})
 	if err != nil {
 		return nil, fmt.Errorf("read %s*: %w", s.prefix, err)
 	}
 	docs := make([]Document[T], len(keys))
 	for i, msg := range messages {
-		if docs[i], err = s.decode(keys[i], msg); err != nil {
+		docs[i] = s.decode(keys[i], msg)
+		if err := s.mend(ctx, &docs[i]); err != nil {
 			return nil, err
 		}
 	}
 	return docs, nil
 }
 
-func (s Collection[T]) decode(key string, msg message) (Document[T], error) {
+func (s Collection[T]) decode(key string, msg message) Document[T] {
 	doc := Document[T]{Key: key, Revision: msg.Seq, Written: record.At(msg.Time)}
 	if msg.Seq == 0 {
-		return doc, nil
+		return doc
 	}
-	if err := json.Unmarshal(msg.Data, &doc.Value); err != nil {
-		return doc, fmt.Errorf("read %s%s: %w", s.prefix, key, err)
+	var value T
+	err := json.Unmarshal(msg.Data, &value)
+	if checked, ok := any(&value).(wellFormed); ok && err == nil && !checked.WellFormed() {
+		err = errors.New("it lacks what such a document needs")
 	}
-	return doc, nil
+	if err != nil {
+		s.store.pipe.damage.note(kindDocument, s.store.meta, msg.Seq, fmt.Errorf("%s%s is malformed: %w", s.prefix, key, err))
+		doc.Malformed = true
+		return doc
+	}
+	doc.Value = value
+	s.remember(key, msg.Data)
+	return doc
+}
+
+// wellFormed is for the values that not every JSON object makes sense as.
+type wellFormed interface{ WellFormed() bool }
+
+func (s Collection[T]) remember(key string, data []byte) {
+	if s.sound != nil {
+		s.sound.Store(key, data)
+	}
+}
+
+// mend writes the last readable version of a malformed document, if there is one.
+func (s Collection[T]) mend(ctx context.Context, doc *Document[T]) error {
+	if !doc.Malformed || s.sound == nil {
+		return nil
+	}
+	remembered, _ := s.sound.Load(doc.Key)
+	data, known := remembered.([]byte)
+	if !known {
+		return nil
+	}
+	if err := json.Unmarshal(data, &doc.Value); err != nil {
+		return err
+	}
+	err := s.Put(ctx, doc)
+	if errors.Is(err, ErrConflict) { // another replica was faster
+		*doc, err = s.Get(ctx, doc.Key)
+	}
+	return err
 }
 
 // Put writes doc and updates doc.Revision. It returns [ErrConflict] if the stored document has
@@ -126,7 +184,8 @@ func (s Collection[T]) Put(ctx context.Context, doc *Document[T]) error {
 	if err != nil {
 		return fmt.Errorf("write %s%s: %w", s.prefix, doc.Key, err)
 	}
-	doc.Revision = seqs[0]
+	doc.Revision, doc.Malformed = seqs[0], false
+	s.remember(doc.Key, data)
 	return nil
 }
 

@@ -18,8 +18,8 @@ const (
 	maxIntakeMessage = 1 << 20
 	// maxIntakePending is how many submissions all coordinators together work on.
 	maxIntakePending = 4096
-	// intakeWindow bounds a read, so that even the largest messages, in base64, fit in a subscription's buffer.
-	intakeWindow = 32
+	// intakeWindow bounds a read, so that even the largest messages leave room in the answerBudget for others.
+	intakeWindow = 16
 )
 
 func (s *Store) createConsumer(ctx context.Context) (err error) {
@@ -36,13 +36,16 @@ func (s *Store) createConsumer(ctx context.Context) (err error) {
 	return err
 }
 
-// Submit publishes a submission as a client would.
+// Submit publishes a submission as a client would. The error is [nats.ErrMaxPayload] if it is too large.
 func (s *Store) Submit(ctx context.Context, header nats.Header, data []byte) error {
 	seqs, err := s.put(ctx, 1, func(int) *nats.Msg {
 		return &nats.Msg{Subject: s.namespace.Submit(), Header: header, Data: data}
 	})
 	if err == nil && seqs[0] == 0 {
 		return ErrConflict
+	}
+	if hasCode(err, codeMessageTooLarge) {
+		return fmt.Errorf("%w: %w", nats.ErrMaxPayload, err)
 	}
 	return err
 }
@@ -109,21 +112,29 @@ type Envelope struct {
 // returns false.
 func (s *Store) ReadIntake(ctx context.Context, numbers []uint64, visit func(Envelope) (more bool)) error {
 	for window := range slices.Chunk(numbers, intakeWindow) {
-		messages, err := s.get(ctx, s.intake, len(window), func(i int) []byte { return numbered(window[i]) })
+		messages, err := s.getIntake(ctx, window)
 		if err != nil {
 			return fmt.Errorf("read the intake: %w", err)
 		}
 		for _, m := range messages {
-			e := Envelope{Number: m.Seq, Stored: m.Time, Body: m.Data}
-			if len(m.Header) > 0 {
-				e.Header, _ = nats.DecodeHeadersMsg(m.Header) // ill-formed headers are dropped, as in a normal delivery
-			}
+			e := Envelope{Number: m.Seq, Stored: m.Time, Header: m.headers(), Body: m.Data}
 			if m.Seq != 0 && !visit(e) {
 				return nil
 			}
 		}
 	}
 	return nil
+}
+
+func (s *Store) getIntake(ctx context.Context, numbers []uint64) ([]message, error) {
+	remote, err := s.remote(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if remote {
+		return s.getRemoteIntake(ctx, numbers)
+	}
+	return s.get(ctx, s.intake, len(numbers), maxMessage, func(i int) []byte { return numbered(numbers[i]) })
 }
 
 // Unacked returns the numbered message, or nil if it has been acked.

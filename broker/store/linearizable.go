@@ -54,6 +54,26 @@ func (s *Store) recordsBarrier(ctx context.Context) (err error) {
 	return err
 }
 
+// blobsBarrier writes a barrier to the blobs stream. It stays there until done is called.
+func (s *Store) blobsBarrier(ctx context.Context) (done func(), err error) {
+	seq, err := s.barrier(ctx, s.blobs.prefix+barrierName, "")
+	return func() {
+		if seq != 0 {
+			_ = s.remove(ctx, s.blobs, []uint64{seq}) // a failure only wastes a few bytes
+		}
+	}, err
+}
+
+// confirmBlobs is getBlobs after a barrier.
+func (s *Store) confirmBlobs(ctx context.Context, values []record.Value) ([]message, error) {
+	done, err := s.blobsBarrier(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer done()
+	return s.getBlobs(ctx, values)
+}
+
 // Barrier makes the reads and scans that follow it linearizable, for records and tags.
 func (s *Store) Barrier(ctx context.Context) error {
 	if !s.clustered.Load() {

@@ -8,9 +8,11 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/taskweir/taskweir/schema"
 )
@@ -27,6 +29,10 @@ type pipe struct {
 	inbox string
 	sub   *nats.Subscription
 
+	budget   *semaphore.Weighted
+	location atomic.Pointer[location]
+	damage   damage
+
 	mu    sync.Mutex
 	last  uint64
 	calls map[string]chan *nats.Msg
@@ -38,7 +44,7 @@ func InboxPrefix(ns schema.Namespace) string { return ns.String() + ".coordinato
 
 func newPipe(nc *nats.Conn, ns schema.Namespace) (*pipe, error) {
 	inbox := InboxPrefix(ns) + rand.Text()[:12] + "."
-	p := &pipe{nc: nc, inbox: inbox, calls: map[string]chan *nats.Msg{}}
+	p := &pipe{nc: nc, inbox: inbox, budget: semaphore.NewWeighted(answerBudget), calls: map[string]chan *nats.Msg{}}
 	sub, err := nc.Subscribe(p.inbox+"*.*", p.route)
 	if err != nil {
 		return nil, fmt.Errorf("subscribe to JetStream's answers: %w", err)
@@ -118,6 +124,11 @@ func (x *exchange) next(ctx context.Context) (index int, msg *nats.Msg, err erro
 // roundTrips makes n requests, up to window at a time, and passes on each answer.
 // The message that request returns is sent before request is called again.
 func (p *pipe) roundTrips(ctx context.Context, n, window int, request func(i int) *nats.Msg, answer func(i int, data []byte) error) error {
+	return p.exchangeAll(ctx, n, window, request, func(i int, msg *nats.Msg) error { return answer(i, msg.Data) })
+}
+
+// exchangeAll is roundTrips for answers whose headers matter.
+func (p *pipe) exchangeAll(ctx context.Context, n, window int, request func(i int) *nats.Msg, answer func(i int, msg *nats.Msg) error) error {
 	if n == 0 {
 		return nil
 	}
@@ -140,7 +151,7 @@ func (p *pipe) roundTrips(ctx context.Context, n, window int, request func(i int
 		}
 		answered[i] = true
 		done++
-		if err := answer(i, msg.Data); err != nil {
+		if err := answer(i, msg); err != nil {
 			return err
 		}
 	}

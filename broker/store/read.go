@@ -14,10 +14,11 @@ import (
 // fenceName is a subject in the records stream that no record can have.
 const fenceName = "~fence"
 
-// Read returns the current version of each record, or nil where there is none.
+// Read returns the current version of each record, or nil where there is none. For a message
+// that cannot be decoded, it returns a [record.StandIn].
 func (s *Store) Read(ctx context.Context, names []record.Name) ([]*record.Record, error) {
 	sent := time.Now()
-	messages, err := s.get(ctx, s.records, len(names), func(i int) []byte { return lastOn(s.subject(names[i])) })
+	messages, err := s.get(ctx, s.records, len(names), recordBytes, func(i int) []byte { return lastOn(s.subject(names[i])) })
 	if err != nil {
 		return nil, fmt.Errorf("read records: %w", err)
 	}
@@ -27,9 +28,7 @@ func (s *Store) Read(ctx context.Context, names []record.Name) ([]*record.Record
 			s.cache.forget(names[i])
 			continue
 		}
-		if records[i], err = decode(msg.Seq, msg.Data); err != nil {
-			return nil, err
-		}
+		records[i] = s.decode(names[i], msg.Seq, msg.Data)
 		s.cache.put(names[i], records[i], len(msg.Data), sent)
 	}
 	return records, nil
@@ -89,7 +88,7 @@ func (s *Store) readInto(ctx context.Context, records []*record.Record, names []
 
 func (s *Store) readFence(ctx context.Context) error {
 	sent := time.Now()
-	messages, err := s.get(ctx, s.records, 1, func(int) []byte { return lastOn(s.subject(fenceName)) })
+	messages, err := s.get(ctx, s.records, 1, tiny, func(int) []byte { return lastOn(s.subject(fenceName)) })
 	if err != nil {
 		return fmt.Errorf("read the fence: %w", err)
 	}
@@ -123,12 +122,3 @@ func (s *Store) Revisions(ctx context.Context) (first, last uint64, err error) {
 }
 
 func (s *Store) subject(name record.Name) string { return s.records.prefix + string(name) }
-
-func decode(revision uint64, data []byte) (*record.Record, error) {
-	r, err := record.Decode(data)
-	if err != nil {
-		return nil, fmt.Errorf("revision %d: %w", revision, err)
-	}
-	r.Revision = revision
-	return r, nil
-}

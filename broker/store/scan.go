@@ -26,7 +26,7 @@ const (
 
 // A Segment is a run of the records stream, or of the records with a tag.
 type Segment struct {
-	// Records holds every record with a position in (From, To], in order.
+	// Records holds every record with a position in (From, To] that can be decoded, in order.
 	Records  []Stored
 	From, To uint64
 	// More says that the stream goes on after To.
@@ -58,7 +58,7 @@ func (s *Store) ScanToEnd(ctx context.Context, after uint64) (Segment, error) {
 	if err != nil || segment.More {
 		return segment, err
 	}
-	next, err := s.get(ctx, s.records, 1, func(int) []byte { return nextOn(">", segment.To) })
+	next, err := s.get(ctx, s.records, 1, recordBytes, func(int) []byte { return nextOn(">", segment.To) })
 	segment.More = next[0].Seq != 0 && !next[0].Time.After(began)
 	return segment, err
 }
@@ -86,16 +86,21 @@ func (s *Store) scan(ctx context.Context, after, batch uint64) (segment Segment,
 	// Without a subject, NATS 2.11 finds nothing if the first revision is gone.
 	// With a narrower one, it walks all subjects to count what is left.
 	segment.More, err = s.readBatch(ctx, s.records, ">", after, batch, func(seq uint64, msg *nats.Msg) error {
-		if segment.To = seq; strings.HasSuffix(msg.Header.Get(jetstream.SubjectHeader), fenceName) {
+		segment.To = seq
+		name := strings.TrimPrefix(msg.Header.Get(jetstream.SubjectHeader), s.records.prefix)
+		if strings.HasSuffix(name, fenceName) {
 			return nil
 		}
 		at, err := time.Parse(time.RFC3339Nano, msg.Header.Get(jetstream.TimeStampHeaer))
 		if err != nil {
 			return err
 		}
-		r, err := decode(seq, msg.Data)
+		r := s.decode(record.Name(name), seq, msg.Data)
+		if r.Unreadable != nil {
+			return nil
+		}
 		segment.Records = append(segment.Records, Stored{Record: r, Position: seq, At: record.At(at)})
-		return err
+		return nil
 	})
 	return segment, err
 }
@@ -103,6 +108,11 @@ func (s *Store) scan(ctx context.Context, after, batch uint64) (segment Segment,
 // readBatch calls take for the next messages on a subject: up to batch of them, or one if batch is
 // zero. It reports whether there may be more.
 func (s *Store) readBatch(ctx context.Context, from stream, subject string, after, batch uint64, take func(seq uint64, msg *nats.Msg) error) (more bool, err error) {
+	release, err := s.pipe.reserve(ctx, min(int(batch+1)*recordBytes, scanBytes+recordBytes))
+	if err != nil {
+		return false, err
+	}
+	defer release()
 	x := s.pipe.open(int(batch) + 1)
 	defer x.end()
 	err = x.send(0, &nats.Msg{

@@ -63,7 +63,12 @@ func (s *Store) ScanTag(ctx context.Context, tag record.Tag, after uint64) (Segm
 	var names []record.Name
 	var places []uint64
 	add := func(seq uint64, name []byte) {
-		names, places, segment.To = append(names, record.Name(name)), append(places, seq), seq
+		segment.To = seq
+		if !record.Name(name).Valid() {
+			s.pipe.damage.note(kindTag, s.tags, seq, fmt.Errorf("%.64q is not the name of a record", name))
+			return
+		}
+		names, places = append(names, record.Name(name)), append(places, seq)
 	}
 	more, err := s.readBatch(ctx, s.tags, s.tagSubject(tag), after, tagBatch, func(seq uint64, msg *nats.Msg) error {
 		add(seq, msg.Data)
@@ -71,7 +76,7 @@ func (s *Store) ScanTag(ctx context.Context, tag record.Tag, after uint64) (Segm
 	})
 	if err == nil && !more { // the replica that answered may lag, and the leader does not
 		var next []message
-		next, err = s.get(ctx, s.tags, 1, func(int) []byte { return nextOn(s.tagSubject(tag), segment.To) })
+		next, err = s.get(ctx, s.tags, 1, tiny, func(int) []byte { return nextOn(s.tagSubject(tag), segment.To) })
 		if more = err == nil && next[0].Seq != 0; more {
 			add(next[0].Seq, next[0].Data)
 		}

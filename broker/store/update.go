@@ -41,7 +41,7 @@ func (c Change) Written() bool { return c.Before != c.After }
 // Update edits the named records by compare-and-set. The names must be distinct. It starts from
 // the cache, and reads a record only if the cache turns out wrong. If edit leaves a record
 // unchanged, Update confirms it with a linearizable read, so that decision is as safe as a write.
-// After an error, any of the records may have been changed.
+// A record of a newer format is never written. After an error, any record may have been changed.
 func (s *Store) Update(ctx context.Context, purpose Purpose, names []record.Name, edit Edit) ([]Change, error) {
 	if purpose == Cancel {
 		defer time.Sleep(cancelLag)
@@ -101,7 +101,7 @@ func (u *update) try(ctx context.Context, guessed, unknown []int) (again []int, 
 	for n, i := range append(guessed, unknown...) {
 		next := u.edit(i, u.current[i])
 		switch {
-		case next != nil:
+		case next != nil && !u.current[i].TooNew():
 			u.changes[i] = Change{u.current[i], next}
 			edited = append(edited, i)
 		case n < len(guessed):

@@ -1,7 +1,6 @@
 package record
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -14,12 +13,13 @@ func Decode(data []byte) (*Record, error) {
 	if len(data) == 0 || data[0] == 0 {
 		return nil, errMalformed
 	}
-	if data[0] > Format {
-		return nil, fmt.Errorf("the record has format %d, and this version of Taskweir reads up to %d", data[0], Format)
-	}
 	var in reader
 	r := in.record(data[1:])
-	if in.malformed || !r.wellFormed() {
+	sound := !in.malformed && r.wellFormed()
+	switch {
+	case data[0] > Format && (sound || data[0] < ' '): // text in the stream is not a later format
+		return nil, formatError(data[0])
+	case !sound:
 		return nil, errMalformed
 	}
 	return r, nil
@@ -219,6 +219,8 @@ func (in *reader) watcher(b []byte) (w Watcher) {
 			w.Interest = Interest(f.value)
 		case 3:
 			w.Members = Members(f.value)
+		case 4:
+			w.Duplicate = f.value != 0
 		}
 	}
 	return w

@@ -117,6 +117,7 @@ func (w *Watcher) append(b []byte, number protowire.Number) []byte {
 	b = putText(b, 1, w.Subject)
 	b = putInt(b, 2, w.Interest)
 	b = putInt(b, 3, w.Members)
+	b = putBool(b, 4, w.Duplicate)
 	return end(b, start)
 }
 

@@ -48,7 +48,7 @@ var (
 	})
 	anyRecord = rapid.Custom(func(t *rapid.T) *record.Record {
 		r := rapid.Make[record.Record]().Draw(t, "record")
-		r.Revision, r.Kind, r.Number = 0, r.Kind%4, max(r.Number, 0)
+		r.Revision, r.Unreadable, r.Kind, r.Number = 0, nil, r.Kind%4, max(r.Number, 0)
 		r.Tasks, r.Entries = some(t, anyTask, 1, 1), some(t, rapid.Uint64Min(1), 0, 2)
 		r.Inputs, r.Plan, r.NodeStates = anyValue.Draw(t, "inputs"), anyValue.Draw(t, "plan"), append([]record.NodeState(nil), r.NodeStates...)
 		r.Watchers, r.Tallies = append([]record.Watcher(nil), r.Watchers...), append([]record.Tally(nil), r.Tallies...)

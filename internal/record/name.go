@@ -84,13 +84,14 @@ func ParseTicket(text string) (Ticket, bool) {
 	m, messageErr := strconv.ParseUint(message, 36, 64)
 	t, generationErr := strconv.ParseUint(generation, 36, 32)
 	ticket := Ticket{Name: Name(name), Message: m, Generation: uint32(t)}
-	return ticket, messageErr == nil && generationErr == nil && ticket.Name.valid()
+	return ticket, messageErr == nil && generationErr == nil && ticket.Name.Valid()
 }
 
 // maxNameBytes is far above what an id can make, and far below what NATS allows.
 const maxNameBytes = 2048
 
-func (n Name) valid() bool {
+// Valid reports whether a record can have the name.
+func (n Name) Valid() bool {
 	for token := range strings.SplitSeq(string(n), ".") {
 		if token == "" || strings.ContainsFunc(token, outsideBase64) {
 			return false

@@ -38,6 +38,8 @@ const (
 type Record struct {
 	// Revision is the record's place in the store, and zero before it is stored.
 	Revision uint64
+	// Unreadable is set in a [StandIn], and says why the stored record cannot be decoded.
+	Unreadable *Fault
 
 	Kind Kind
 	// ID is that of the task, or of the group.

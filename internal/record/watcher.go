@@ -25,6 +25,8 @@ type Watcher struct {
 	Subject  string
 	Interest Interest
 	Members  Members
+	// Duplicate says that the watcher is a run request whose id was taken already.
+	Duplicate bool
 }
 
 // Watches reports whether adding w would change nothing. Final tasks need no

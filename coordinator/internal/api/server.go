@@ -34,6 +34,9 @@ const (
 	maxWaiters  = 10_000 // requests that wait for a final state
 )
 
+// maxRequestBytes holds whatever the server's max_payload is.
+const maxRequestBytes = 1 << 20
+
 // A Server answers one replica's share of the requests.
 type Server struct {
 	Store      *store.Store
@@ -48,6 +51,7 @@ type Server struct {
 	Shutdown   loop.Shutdown
 
 	waiters errgroup.Group
+	endings endings
 }
 
 // Subscribe starts to take requests.
@@ -55,6 +59,7 @@ func (srv *Server) Subscribe() error {
 	srv.waiters.SetLimit(maxWaiters)
 	e := srv.Endpoint
 	return errors.Join(
+		e.Listen(e.OwnSubject("final.>"), srv.endings.receive),
 		e.Handle(e.Namespace.API("*"), maxRequests, srv.answerRequest),
 		e.Handle(protocol.UsageSubject(e.Namespace), maxUsageRequests, srv.answerUsage),
 	)
@@ -65,6 +70,10 @@ func (srv *Server) Wait() error { return srv.waiters.Wait() }
 
 // answerRequest routes a client's request.
 func (srv *Server) answerRequest(ctx context.Context, msg *nats.Msg) {
+	if len(msg.Data) > maxRequestBytes {
+		srv.Endpoint.Refuse(msg, schema.Errorf(schema.CodeTooLarge, "the request has %d bytes, and the limit is %d", len(msg.Data), maxRequestBytes))
+		return
+	}
 	switch op := schema.Operation(msg.Subject[strings.LastIndexByte(msg.Subject, '.')+1:]); op {
 	case schema.OpRun:
 		if err := srv.Intake.SubmitRun(ctx, msg); err != nil {

@@ -56,14 +56,10 @@ func answerWhenDone[Reply any](ctx context.Context, srv *Server, msg *nats.Msg, 
 // that all requests for this task share.
 func (srv *Server) awaitEnd(ctx context.Context, t record.Ref, timeout time.Duration) error {
 	subject := srv.Endpoint.OwnSubject("final." + string(t.Record.Name()) + "." + strconv.Itoa(t.Index))
-	ended := make(chan struct{}, 1)
-	sub, err := srv.Endpoint.Conn.Subscribe(subject, func(*nats.Msg) { loop.Signal(ended) })
-	if err != nil {
-		return err
-	}
-	defer func() { _ = sub.Unsubscribe() }() // fails only on a closed connection
+	ended, stop := srv.endings.expect(subject)
+	defer stop()
 
-	// The task may have ended before the subscription began.
+	// The task may have ended before this wait began.
 	records, err := srv.Store.Read(ctx, []record.Name{t.Record.Name()})
 	if err != nil || !records[0].Holds(t.Index) {
 		return err

@@ -79,6 +79,8 @@ func (rd *Reader) Locate(ctx context.Context, ids []string) ([]record.Ref, error
 		for i, r := range records {
 			for _, p := range groups[i] {
 				switch {
+				case r.TooNew():
+					return nil, schema.Errorf(schema.CodeUnavailable, "a task cannot be read: %v; upgrade this coordinator", r.Unreadable.Message)
 				case r != nil && r.Kind == record.Alias:
 					p.name, p.ref.Index = r.Target()
 					places = append(places, p)

@@ -31,6 +31,7 @@ var (
 	failuresMetric   = catalog.Counter("attempts_failed_total", "Attempts that failed, whether or not another follows.", "type", "code")
 	waitMetric       = catalog.Histogram("task_wait_seconds", "Time from when an attempt was queued until it got a slot.", "type")
 	runMetric        = catalog.Histogram("task_run_seconds", "Time from when an attempt got a slot until its outcome arrived.", "type")
+	unreadableMetric = catalog.Counter("unreadable_messages_total", "Stored messages that were skipped as malformed, missing or too new.", "kind")
 	leasesLostMetric = catalog.Counter("leases_lost_total", "Leases that were taken from workers that went silent.")
 )
 
@@ -66,6 +67,9 @@ func (c *Collector) Prometheus() prometheus.Collector { return catalog.Collector
 
 func (c *Collector) collect(out series.Sink) {
 	c.Meter.report(out)
+	for kind, n := range c.Store.Unreadable() {
+		out.Int(unreadableMetric, n, kind)
+	}
 	for _, stall := range c.Log.Stalls() {
 		out.Flag(stalledMetric, true, stall.Part, stall.Cause)
 	}

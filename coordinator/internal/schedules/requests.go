@@ -93,7 +93,7 @@ func (sc *Scheduler) setPaused(ctx context.Context, request schema.ScheduleReque
 		return schema.ScheduleStatus{}, err
 	}
 	return sc.edit(ctx, request.Name, func(doc *storedSchedule) error {
-		if doc.Revision == 0 {
+		if doc.Revision == 0 || doc.Malformed {
 			return noSchedule(request.Name)
 		}
 		return doc.Value.SetPaused(paused, sc.Store.Now().UTC())
@@ -160,7 +160,7 @@ func (sc *Scheduler) List(ctx context.Context, request schema.SchedulesRequest) 
 			page.Cursor = scheduleName(doc.Key)
 			break
 		}
-		if doc.Revision == 0 {
+		if doc.Revision == 0 || doc.Malformed {
 			continue
 		}
 		status, err := scheduleStatus(doc)
@@ -180,6 +180,9 @@ func scheduleStatus(doc storedSchedule) (schema.ScheduleStatus, error) {
 	}
 	if !e.Last.IsZero() {
 		status.LastID = schema.TickID(name, e.Last)
+	}
+	if doc.Malformed {
+		return status, nil
 	}
 	err := codec.Unmarshal(e.Task, &status.Schedule.Task)
 	return status, err

@@ -10,11 +10,14 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/lease"
+	"github.com/taskweir/taskweir/coordinator/internal/tasks"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
 	"github.com/taskweir/taskweir/internal/loop"
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/internal/record"
+	"github.com/taskweir/taskweir/schema"
 )
 
 // receiptDelay is how long a receipt waits to be sent with another step. The delay is harmless:
@@ -66,9 +69,7 @@ func (m *Manager) deliver(ctx context.Context, epoch uint64, batch throttle.Batc
 		Epoch: epoch, Stamp: int64(batch.Stamp), Tasks: make([]protocol.Task, 0, count),
 	}}
 	for i, s := range runnable {
-		err = errors.Join(err, m.Store.Visit(ctx, s.Record, s.Members, record.ArgsPart, func(r *record.Record, index int) {
-			delivery.add(ctx, r, lease.On(r, batch.Grants[i].Ticket, index, batch.Stamp))
-		}))
+		err = errors.Join(err, delivery.addAll(ctx, s, batch.Grants[i].Ticket, batch.Stamp))
 	}
 	delivery.send()
 	if len(delivery.failures) > 0 {
@@ -78,6 +79,33 @@ func (m *Manager) deliver(ctx context.Context, epoch uint64, batch throttle.Batc
 		}
 	}
 	return errors.Join(err, delivery.err)
+}
+
+// addAll adds the selected tasks to the delivery. Those that need a lost blob fail.
+func (d *delivery) addAll(ctx context.Context, s record.Selection, ticket string, stamp throttle.Stamp) error {
+	fail := func(index int, cause *schema.Error) {
+		l := lease.On(s.Record, ticket, index, stamp)
+		l.Ticket, _ = record.ParseTicket(ticket)
+		d.failures = append(d.failures, tasks.Report{Token: l, Outcome: &protocol.Outcome{Error: cause, Permanent: true}})
+	}
+	err := d.Store.Visit(ctx, s.Record, s.Members, record.ArgsPart, func(r *record.Record, index int) {
+		earlier := d.err
+		d.err = nil
+		d.add(ctx, r, lease.On(r, ticket, index, stamp))
+		if d.Store.Damaged(ctx, s.Record, d.err) {
+			fail(index, schema.Errorf(schema.CodeNotFound, "a stored value that the task needs is missing from JetStream"))
+			d.err = nil
+		}
+		d.err = errors.Join(earlier, d.err)
+	})
+	lost, ok := errors.AsType[*store.LostError](err)
+	if !ok {
+		return err
+	}
+	for index := range lost.Members.Indexes() {
+		fail(index, lost.Cause)
+	}
+	return nil
 }
 
 // readGrants returns the record of each grant, or nil where there is none. A cached record is

@@ -2,7 +2,9 @@ package sweep
 
 import (
 	"context"
+	"errors"
 
+	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/dispatch"
 	"github.com/taskweir/taskweir/coordinator/internal/retention"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
@@ -73,16 +75,36 @@ func fragmented(ranges []processedRange, from uint64) bool {
 // record's writer cannot bring back a ticket that has already run.
 func (sw *Sweeper) sweepChunk(ctx context.Context, c *chunk, sweptBefore uint64) (throttle.Result, error) {
 	step := throttle.Step{Sweep: &c.Sweep}
-	follow := sw.Tasks.NewFollowUp()
+	var fresh []*record.Record
 	for _, r := range c.records {
 		dispatch.AddOffers(&step, r.Select(r.All()), true)
 		if r.Revision > sweptBefore { // older records were swept before, and need only their offers
 			dispatch.AddDrops(&step, r.ObsoleteTickets())
-			follow.AddLinks(r.Select(r.All()))
+			fresh = append(fresh, r)
 		}
 	}
-	if err := follow.Finish(ctx); err != nil {
+	if err := sw.followUp(ctx, fresh...); err != nil {
 		return throttle.Result{}, err
 	}
 	return sw.Dispatcher.Step(ctx, step)
+}
+
+// followUp repeats what follows from the records for groups, graphs and flows. It passes over a
+// record whose follow-up needs a lost blob.
+func (sw *Sweeper) followUp(ctx context.Context, records ...*record.Record) error {
+	follow := sw.Tasks.NewFollowUp()
+	for _, r := range records {
+		follow.AddLinks(r.Select(r.All()))
+	}
+	err := follow.Finish(ctx)
+	switch {
+	case !errors.Is(err, store.ErrGone):
+		return err
+	case len(records) > 1:
+		half := len(records) / 2
+		return errors.Join(sw.followUp(ctx, records[:half]...), sw.followUp(ctx, records[half:]...))
+	case sw.Store.Damaged(ctx, records[0], err):
+		return nil
+	}
+	return err
 }

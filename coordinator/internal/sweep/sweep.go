@@ -47,7 +47,8 @@ type Sweeper struct {
 
 // Subscribe starts the exchange of processed ranges with the other replicas.
 func (sw *Sweeper) Subscribe() error {
-	sw.ledgers = store.NewCollection[retention.Ledger](sw.Store, "retention")
+	sw.ledgers = store.NewCollection[retention.Ledger](sw.Store, "retention").Mending()
+	sw.Store.LogDamageTo(sw.Log.Logger)
 	e := sw.Endpoint
 	return errors.Join(e.Listen(e.ReplicaSubject("all", "sweep"), sw.sendProcessed), e.Listen(e.OwnSubject("vouchers"), sw.receiveProcessed))
 }
@@ -67,7 +68,7 @@ func (sw *Sweeper) Heartbeat() { sw.alarm.Within(sweepOnHeartbeat) }
 func (sw *Sweeper) Run(ctx context.Context) {
 	defer func() { _ = sw.refusals.Unsubscribe() }() // it fails only if there is none
 	for sw.alarm.Wait(ctx) {
-		err := errors.Join(sw.sweep(ctx), sw.guardStorage(ctx))
+		err := errors.Join(sw.sweep(ctx), sw.Store.FinishEvictions(ctx), sw.guardStorage(ctx))
 		if err != nil {
 			sw.alarm.Within(sweepOnWrite)
 		}

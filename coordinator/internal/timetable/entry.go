@@ -4,6 +4,7 @@ package timetable
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"time"
@@ -40,6 +41,11 @@ type Entry struct {
 
 // Line returns the cron line to show.
 func (e *Entry) Line() string { return cmp.Or(e.Typed, e.Cron) }
+
+// WellFormed reports whether a stored entry has a timing and a task.
+func (e *Entry) WellFormed() bool {
+	return (e.Cron != "" || e.Every > 0) && json.Unmarshal(e.Task, new(schema.Submission)) == nil
+}
 
 // Retime sets the timing. If that is new, only ticks after now count.
 func (e *Entry) Retime(timing Timing, now time.Time) (err error) {

@@ -85,7 +85,7 @@ func (e *Endpoint) keep(subject string, sub *nats.Subscription, err error) error
 		return fmt.Errorf("subscribe to %s: %w", subject, err)
 	}
 	e.subscriptions = append(e.subscriptions, sub)
-	return sub.SetPendingLimits(maxPendingRequests, maxPendingBytes)
+	return sub.SetPendingLimits(maxPendingRequests, maxPendingBytes+int(e.Conn.MaxPayload())) // so that any one request is answered
 }
 
 // Serve handles requests until ctx ends, and finishes those that it has taken.

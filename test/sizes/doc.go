@@ -1,0 +1,3 @@
+// Package sizes tests large values against the limits of NATS servers, and stored messages that
+// cannot be read.
+package sizes
