@@ -150,6 +150,9 @@ func (c *Coordinator) join(ctx context.Context, cfg Config) error {
 	if err := c.dispatcher.Enroll(ctx, cfg.limits()); err != nil {
 		return err
 	}
+	if err := c.keeper.Upgrade(ctx); err != nil {
+		return err
+	}
 	if err := errors.Join(c.sweeper.Subscribe(), c.scheduler.Subscribe(), c.sessions.Subscribe(), c.api.Subscribe()); err != nil {
 		return err
 	}

@@ -10,13 +10,14 @@ import (
 	"github.com/taskweir/taskweir/worker/host"
 	"github.com/taskweir/taskweir/worker/internal/hosts"
 	"github.com/taskweir/taskweir/worker/internal/inside"
+	"github.com/taskweir/taskweir/worker/internal/register"
 	"github.com/taskweir/taskweir/worker/internal/session"
 )
 
 // An Option changes how a handler is run.
 type Option func(*options)
 
-type options struct{ host *hosts.Spec }
+type options = register.Options
 
 // Isolated runs a handler, with the worker's middleware around it, in hosts: warm
 // processes of this same program.
@@ -26,7 +27,7 @@ type options struct{ host *hosts.Spec }
 // returning. So main must get to Run, and guard with [host.Inside] whatever must
 // happen only once.
 func Isolated(cfg host.Config) Option {
-	return func(o *options) { o.host = &hosts.Spec{Config: cfg, Self: true} }
+	return func(o *options) { o.Host = &hosts.Spec{Config: cfg, Self: true} }
 }
 
 // RegisterHost has the tasks of type typ run by hosts that command starts, through
@@ -39,7 +40,7 @@ func (w *Worker) RegisterHost(typ, command string, cfg host.Config) error {
 	case cfg.Setup != nil || cfg.Teardown != nil || cfg.Args != nil:
 		return errors.New("only the host of a Go handler takes Setup, Teardown and Args")
 	}
-	return w.Register(typ, runInHost, func(o *options) { o.host = &hosts.Spec{Config: cfg, Command: command} })
+	return w.Register(typ, runInHost, func(o *options) { o.Host = &hosts.Spec{Config: cfg, Command: command} })
 }
 
 // HostStats counts the worker's hosts, for metrics.

@@ -59,6 +59,7 @@ func newLoop(ctx context.Context, w *Worker) *loop {
 		machine: session.New(session.Config{
 			Worker:        w.cfg.Name,
 			Labels:        w.cfg.Labels,
+			Steps:         w.flowSteps(),
 			Priority:      w.cfg.Priority,
 			Concurrency:   w.cfg.Concurrency,
 			DrainTimeout:  w.cfg.DrainTimeout,
@@ -116,8 +117,8 @@ func (l *loop) run(ctx context.Context) error {
 		case <-l.wake:
 		case <-timer.C:
 		case <-l.registered:
-			types := l.types()
-			l.tell(func(m *session.Machine, now time.Time) { m.SetTypes(types, now) })
+			types, steps := l.types(), l.flowSteps()
+			l.tell(func(m *session.Machine, now time.Time) { m.SetTypes(types, steps, now) })
 		case <-stopping:
 			stopping = nil
 			l.tell((*session.Machine).Drain)

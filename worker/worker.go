@@ -36,6 +36,7 @@ type Worker struct {
 
 	mu         sync.RWMutex // guards what follows
 	handlers   map[string]Handler
+	steps      map[string][]string // of the flows
 	hostSpecs  map[string]*hosts.Spec
 	middleware []Middleware
 	chain      Handler // dispatch, inside the middleware
@@ -72,8 +73,8 @@ func (w *Worker) Register(typ string, handler Handler, opts ...Option) error {
 	for _, opt := range opts {
 		opt(&o)
 	}
-	if o.host != nil {
-		if err := o.host.Validate(); err != nil {
+	if o.Host != nil {
+		if err := o.Host.Validate(); err != nil {
 			return fmt.Errorf("the hosts of type %q: %w", typ, err)
 		}
 	}
@@ -88,9 +89,10 @@ func (w *Worker) Register(typ string, handler Handler, opts ...Option) error {
 		return fmt.Errorf("type %q is one too many: a worker handles up to %d", typ, protocol.MaxTypes)
 	}
 	w.handlers[typ] = handler
-	if o.host != nil {
-		w.hostSpecs[typ] = o.host
+	if o.Host != nil {
+		w.hostSpecs[typ] = o.Host
 	}
+	w.addSteps(typ, o.Steps)
 	signal(w.registered)
 	return nil
 }
@@ -154,6 +156,24 @@ func (w *Worker) types() []string {
 	w.mu.RLock()
 	defer w.mu.RUnlock()
 	return slices.Sorted(maps.Keys(w.handlers))
+}
+
+// addSteps notes the steps of a flow, if a heartbeat has room for them. It replaces the map, which
+// the loop may be reading.
+func (w *Worker) addSteps(typ string, names []string) {
+	steps, count := map[string][]string{typ: names}, len(names)
+	for other, names := range w.steps {
+		steps[other], count = names, count+len(names)
+	}
+	if len(names) > 0 && count <= protocol.MaxSteps {
+		w.steps = steps
+	}
+}
+
+func (w *Worker) flowSteps() map[string][]string {
+	w.mu.RLock()
+	defer w.mu.RUnlock()
+	return w.steps
 }
 
 func (w *Worker) handler() Handler {

@@ -24,6 +24,8 @@ const (
 	MaxCapacity = 1024
 	// MaxTypes is the most types that one session handles.
 	MaxTypes = 1000
+	// MaxSteps is the most steps that a heartbeat states, over all flows.
+	MaxSteps = 1000
 	// MaxWarm is the most entries in a heartbeat's Warm.
 	MaxWarm = 128
 	// MaxStuck is the most entries in a heartbeat's Stuck.
@@ -76,6 +78,9 @@ type Heartbeat struct {
 	// ignores every batch of another epoch.
 	Epoch uint64   `json:"epoch"`
 	Types []string `json:"types"`
+	// Steps lists the steps that the worker has of each flow, by type. A step goes to a
+	// worker that has it, where there is one.
+	Steps map[string][]string `json:"steps,omitzero"`
 	// Labels are what tasks can require.
 	Labels map[string]string `json:"labels,omitzero"`
 	// Priority is higher for workers that are filled first.

@@ -161,6 +161,8 @@ func (in *reader) task(b []byte) (t Task) {
 			t.Deleted = f.value != 0
 		case 14:
 			t.Flow = in.flow(f.data)
+		case 20:
+			t.Snoozes = int(f.value)
 		}
 	}
 	return t

@@ -2,14 +2,16 @@ package record
 
 import "google.golang.org/protobuf/encoding/protowire"
 
-// Format is the version of everything that Taskweir stores. It is the first
-// byte of each record.
-const Format = 1
+// Format is the newest version of everything that Taskweir stores.
+const Format = 2
+
+// format1 is the first byte of whatever format 1 can hold, so that its release can read it.
+const format1 = 1
 
 // Append appends the stored form of r to b. The field numbers here and in
 // [Decode] are the format: never change or reuse one.
 func (r *Record) Append(b []byte) []byte {
-	b = append(b, Format)
+	b = append(b, format1)
 	b = putInt(b, 1, r.Kind)
 	b = putText(b, 2, r.ID)
 	b = putInt(b, 3, r.Number)
@@ -78,6 +80,7 @@ func (t *Task) append(b []byte, number protowire.Number) []byte {
 	b = putInt(b, 12, t.Alias)
 	b = putBool(b, 13, t.Deleted)
 	b = t.Flow.append(b, 14)
+	b = putInt(b, 20, t.Snoozes)
 	return end(b, start)
 }
 

@@ -45,7 +45,7 @@ func (p *Plan) link() {
 }
 
 func (p *Plan) encode() []byte {
-	b := putBool([]byte{Format}, 1, p.Stop)
+	b := putBool([]byte{format1}, 1, p.Stop)
 	for _, n := range p.Nodes {
 		var start int
 		b, start = begin(b, 2)

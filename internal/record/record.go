@@ -139,6 +139,8 @@ type Task struct {
 	// Attempts counts the attempts that have ended. AttemptsAtRetry is what it was at
 	// the last retry by hand, which grants MaxAttempts anew.
 	Attempts, AttemptsAtRetry int
+	// Snoozes counts the times that a handler has asked to run again later.
+	Snoozes int
 
 	Args, Result, Progress Value
 	// Last is the attempt that made the state final.

@@ -81,6 +81,7 @@ func (r *Record) Snooze(index int, attempt Attempt, delay time.Duration) {
 	if delay > 0 {
 		due = attempt.Finished.Add(min(delay, schema.MaxDelay))
 	}
+	r.Tasks[index].Snoozes++
 	r.Requeue(Member(index), due)
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/schema"
 	"github.com/taskweir/taskweir/worker"
+	"github.com/taskweir/taskweir/worker/internal/register"
 	"github.com/taskweir/taskweir/worker/internal/step"
 )
 
@@ -41,7 +42,7 @@ func Handle[V, A, R any](w *worker.Worker, f *Flow[V, A, R], options ...Option) 
 	for _, option := range options {
 		option(r)
 	}
-	err := w.Register(r.machine.Type(), r.advance)
+	err := w.Register(r.machine.Type(), r.advance, func(o *register.Options) { o.Steps = r.machine.Steps() })
 	if err == nil && r.tracker != nil {
 		err = w.Register(r.trackerTaskType(), r.deliver)
 	}

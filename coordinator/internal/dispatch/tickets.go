@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"math/bits"
 	"slices"
 
 	"github.com/taskweir/taskweir/coordinator/internal/lease"
@@ -14,12 +15,27 @@ import (
 func AddOffers(step *throttle.Step, s record.Selection, recheck bool) {
 	r := s.Record
 	for _, g := range r.GenerationsOf(s.Members & r.In(record.Pending)) {
+		task := &r.Tasks[bits.TrailingZeros64(uint64(g.Members))] // the others have come the same way
 		step.Offers = append(step.Offers, throttle.Offer{
 			Ticket: g.Ticket.String(), Members: throttle.Members(g.Members), Revision: r.Revision,
 			Type: r.Spec.Type, Priority: r.Spec.Priority, Order: r.Order, Due: g.Due.UTC(), Recheck: recheck,
 			Key: lease.KeyDigest(r.Spec.Key), Requires: r.Spec.Requires, Env: r.Spec.Env,
+			Step: task.Step(), Avoid: avoided(task), ToTheBack: task.Yielded(),
 		})
 	}
+}
+
+// avoided returns the workers that have failed a task. One of them may be broken, and would then
+// take all the task's attempts.
+func avoided(task *record.Task) (workers [throttle.MaxAvoided]string) {
+	n := 0
+	for worker := range task.FailedOn() {
+		if n < len(workers) && !slices.Contains(workers[:n], worker) {
+			workers[n] = worker
+			n++
+		}
+	}
+	return workers
 }
 
 // AddDrops takes the tasks out of their tickets.

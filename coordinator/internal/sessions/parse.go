@@ -118,8 +118,30 @@ func checkHeartbeat(beat *protocol.Heartbeat) error {
 			return fmt.Errorf(`in "warm", field "env": %w`, err)
 		}
 	}
+	if err := checkSteps(beat.Steps); err != nil {
+		return fmt.Errorf(`field "steps": %w`, err)
+	}
 	if err := label.Validate(beat.Labels); err != nil {
 		return fmt.Errorf(`field "labels": %w`, err)
+	}
+	return nil
+}
+
+func checkSteps(flows map[string][]string) error {
+	count := 0
+	for typ, steps := range flows {
+		if err := schema.ValidateType(typ); err != nil {
+			return err
+		}
+		for _, step := range steps {
+			if err := protocol.ValidateStep(step); err != nil {
+				return err
+			}
+		}
+		count += len(steps)
+	}
+	if count > protocol.MaxSteps {
+		return fmt.Errorf("it has %d steps, and the limit is %d", count, protocol.MaxSteps)
 	}
 	return nil
 }

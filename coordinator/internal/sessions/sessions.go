@@ -121,7 +121,7 @@ func (m *Manager) heartbeat(ctx context.Context, s *workerSync, step *throttle.S
 	}
 	step.Heartbeat = &throttle.Heartbeat{
 		Session: s.Session, Worker: s.Worker, Seq: s.Seq, Epoch: s.Heartbeat.Epoch,
-		Types: s.Heartbeat.Types, Capacity: s.Heartbeat.Capacity, Lease: m.Lease,
+		Types: s.Heartbeat.Types, Steps: s.Heartbeat.Steps, Capacity: s.Heartbeat.Capacity, Lease: m.Lease,
 		Floor: throttle.Stamp(s.Heartbeat.Floor), Labels: s.Heartbeat.Labels, Priority: s.Heartbeat.Priority,
 	}
 	for _, warm := range s.Heartbeat.Warm {

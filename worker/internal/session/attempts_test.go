@@ -67,7 +67,7 @@ func TestLargeOutcomesAreSplitAndTakeTurnsWithHeartbeats(t *testing.T) {
 	r.finish("a", large)
 	r.finish("b", large)
 	for _, turn := range []string{"", "a:result", "", "b:result"} {
-		r.m.SetTypes(types, r.now) // a heartbeat is always due
+		r.m.SetTypes(types, nil, r.now) // a heartbeat is always due
 		r.answer()
 		r.wantOutcomes(turn)
 		want(r, "has a heartbeat", r.sync.Heartbeat != nil, turn == "")

@@ -17,6 +17,7 @@ import (
 type Config struct {
 	Worker       string
 	Labels       map[string]string
+	Steps        map[string][]string
 	Priority     int
 	Concurrency  int
 	DrainTimeout time.Duration
@@ -107,9 +108,9 @@ func New(cfg Config, types []string, now time.Time) *Machine {
 	return m
 }
 
-// SetTypes changes the types that the worker offers to run.
-func (m *Machine) SetTypes(types []string, now time.Time) {
-	m.types = types
+// SetTypes changes the types that the worker offers to run, and the steps of those that are flows.
+func (m *Machine) SetTypes(types []string, steps map[string][]string, now time.Time) {
+	m.types, m.cfg.Steps = types, steps
 	m.session.beatBy(now)
 }
 

@@ -77,7 +77,7 @@ func (m *Machine) heartbeatDue() time.Time {
 func (m *Machine) heartbeat(now time.Time) *protocol.Heartbeat {
 	s := m.session
 	beat := &protocol.Heartbeat{
-		Epoch: s.epoch, Types: m.types, Labels: m.cfg.Labels, Priority: m.cfg.Priority, Capacity: m.cfg.Concurrency, Floor: s.floor,
+		Epoch: s.epoch, Types: m.types, Steps: m.cfg.Steps, Labels: m.cfg.Labels, Priority: m.cfg.Priority, Capacity: m.cfg.Concurrency, Floor: s.floor,
 		Warm: m.warm, Stuck: m.stuckInSession(),
 	}
 	for lease, a := range m.attempts {

@@ -65,7 +65,7 @@ func TestHeartbeatPace(t *testing.T) {
 
 func TestHeartbeatBeforeItIsDue(t *testing.T) {
 	for name, event := range map[string]func(*rig){
-		"a new type":    func(r *rig) { r.m.SetTypes([]string{"t", "u"}, r.now); r.step() },
+		"a new type":    func(r *rig) { r.m.SetTypes([]string{"t", "u"}, nil, r.now); r.step() },
 		"a later epoch": func(r *rig) { r.push(protocol.Push{Epoch: 9}) },
 		"resync": func(r *rig) {
 			r.batch(1, "a")

@@ -3,6 +3,8 @@ package step
 import (
 	"context"
 	"encoding/json"
+	"maps"
+	"slices"
 
 	"github.com/taskweir/taskweir/internal/protocol"
 	"github.com/taskweir/taskweir/schema"
@@ -25,6 +27,9 @@ func NewMachine(typ, first string, steps map[string]Func) *Machine {
 
 // Type returns the task type.
 func (m *Machine) Type() string { return m.typ }
+
+// Steps returns the names of the steps.
+func (m *Machine) Steps() []string { return slices.Sorted(maps.Keys(m.steps)) }
 
 // Advance runs the step that x names, and fills in x.Move, which must not be nil. A
 // flow's first attempt only moves to its first step, so that the coordinator knows

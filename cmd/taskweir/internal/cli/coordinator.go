@@ -85,6 +85,7 @@ func (f *coordinatorFlags) register(flags *pflag.FlagSet, defaultHTTP string) {
 
 	s := &c.Storage
 	flags.IntVar(&s.Replicas, "replicas", 0, "the JetStream servers that hold a copy, 1 to 5 (default as stored, or 1)")
+	flags.IntVar(&s.Format, "storage-format", 0, "the newest storage format to use; 1 keeps the way back to the first release open (default the newest)")
 	flags.Var(config.Size(&s.MaxBytes, broker.DefaultMaxBytes), "max-storage", "refuse new tasks once this much is stored")
 	flags.Var(config.Count(&s.KeepCompleted.Count, broker.DefaultKeepCompleted), "keep-completed", "how many completed or canceled tasks to keep")
 	flags.Var(config.Duration(&s.KeepCompleted.Age, broker.DefaultKeepCompletedFor), "keep-completed-for", "how long to keep a completed or canceled task")
