@@ -23,6 +23,9 @@ const (
 
 // fail marks the throttle as unavailable, and starts a restore.
 func (d *Dispatcher) fail(cause error) {
+	if errors.Is(cause, throttle.ErrStale) {
+		cause = &loop.Cause{Code: "redis_damaged", Message: "Redis may have lost data", Err: cause}
+	}
 	if !d.unavailable.Swap(true) {
 		d.log.Report(loop.Throttle, cause)
 	}
