@@ -37,6 +37,7 @@ type stage struct {
 
 func newStage(t *testing.T) *stage {
 	t.Parallel()
+	testbed.Command(t, testbed.Taskweir) // builds it, before the time of the system begins to run
 	return &stage{single(t, coordinator.Config{Lease: never}), t.TempDir()}
 }
 

@@ -101,6 +101,7 @@ func TestExitWhenStuckUnblocksTheType(t *testing.T) {
 
 func TestALogThatNobodyReadsHoldsNothingUp(t *testing.T) {
 	t.Parallel()
+	testbed.Command(t, testbed.Taskweir) // builds it, before the time of a system begins to run
 	for _, reader := range []string{"asleep", "gone", "back"} {
 		t.Run(reader, func(t *testing.T) {
 			t.Parallel()

@@ -67,19 +67,19 @@ func TestColdHostsThatBecomeReadyTogetherObeyTheRate(t *testing.T) {
 	opened := time.Now()
 	r.must(os.WriteFile(gate, nil, 0o600))
 
-	// A busy machine can delay a start, but nothing can make the nth come before its turn.
-	var ends []time.Time
+	// A task's start is its last hand-out. One from before the gate opened is not when its handler began.
+	var starts []time.Time
 	for i, future := range futures {
 		r.result(future)
-		ends = append(ends, future.Status().FinishedAt)
+		starts = append(starts, future.Status().StartedAt)
 		if attempt := future.Status().Attempt; attempt != 1 {
 			t.Errorf("task %d used %d attempts", i, attempt)
 		}
 	}
-	slices.SortFunc(ends, time.Time.Compare)
-	for i, end := range ends {
-		if after := end.Sub(opened); after < time.Duration(i)*period {
-			t.Errorf("task %d had run %v after the hosts were ready", i+1, after)
+	slices.SortFunc(starts, time.Time.Compare)
+	for i, start := range starts {
+		if after := start.Sub(opened); after < time.Duration(i)*period {
+			t.Errorf("start %d was counted %v after the hosts could become ready", i+1, after)
 		}
 	}
 }
