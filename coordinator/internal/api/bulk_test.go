@@ -94,6 +94,16 @@ func TestBulkCancelTakesAFlowBeforeItsChildren(t *testing.T) {
 	}
 }
 
+func TestBulkCancelCountsTheChildrenThatGoWithTheirFlow(t *testing.T) {
+	t.Parallel()
+	p := parttest.New(t, testbed.NATS(t).Connect(t))
+	p.Submit(`{"type": "flow", "id": "f", "job": "j"}`)
+	p.Report(p.Token("f"), spawning(300)) // more than one step of the scan reads
+	p.Report(p.Token("f#children-1#0"), spawning(2))
+	p.Report(p.Token("f#children-1#299"), spawning(2))
+	wantReply(t, bulk(p, schema.ActionCancel, `"job": "j"`), 305, 0, "")
+}
+
 func TestActionsSayWhatTheySkip(t *testing.T) {
 	t.Parallel()
 	p := parttest.New(t, testbed.NATS(t).Connect(t))

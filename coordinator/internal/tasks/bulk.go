@@ -55,7 +55,7 @@ func (wr *Writer) Bulk(ctx context.Context, act schema.Action, matches []record.
 	var err error
 	switch act {
 	case schema.ActionCancel:
-		b.act = wr.CancelAll
+		b.act = b.cancelAndCount
 		err = b.cancel(ctx, narrow(matches, (*record.Record).Cancelable))
 	case schema.ActionRetry:
 		b.act = wr.RetryAll
@@ -64,78 +64,6 @@ func (wr *Writer) Bulk(ctx context.Context, act schema.Action, matches []record.
 		err = b.delete(ctx, matches)
 	}
 	return b.reply, err
-}
-
-func (b *bulk) cancel(ctx context.Context, tasks []record.Selection) error {
-	if err := b.queueCancels(ctx, tasks); err != nil {
-		return err
-	}
-	return b.flush(ctx)
-}
-
-// queueCancels puts a flow before its children, or it would go on with their outcomes. It puts a
-// node before its dependencies, or it would fail.
-func (b *bulk) queueCancels(ctx context.Context, tasks []record.Selection) error {
-	parts, others, err := b.splitByGraph(ctx, tasks)
-	if err != nil {
-		return err
-	}
-	var flows []record.Selection
-	for _, part := range parts {
-		flow, err := b.flowOf(ctx, part.graph)
-		if err != nil {
-			return err
-		}
-		if flow.ParentOf(part.graph) {
-			flows = append(flows, flow.Select(record.Member(part.graph.Number)&flow.Cancelable()))
-		}
-	}
-	if flows = narrow(flows, b.filter); len(flows) > 0 {
-		if err := b.queueCancels(ctx, flows); err != nil {
-			return err
-		}
-	}
-	return b.queueInOrder(ctx, parts, others, (*record.Plan).CancelOrder)
-}
-
-func (b *bulk) retry(ctx context.Context, tasks []record.Selection) error {
-	if err := b.retryInOrder(ctx, tasks); err != nil {
-		return err
-	}
-	// Read the others again: a node that ended because of another has been reopened, if that one was retried.
-	refused := narrow(tasks, func(r *record.Record) record.Members { return ^r.Retryable() })
-	names := make([]record.Name, len(refused))
-	for i, s := range refused {
-		names[i] = s.Record.Name()
-	}
-	current, err := b.Store.Read(ctx, names)
-	for i, r := range current {
-		if r != nil && r.Derived == refused[i].Record.Derived {
-			b.skipRetries(refused[i])
-		}
-	}
-	return err
-}
-
-// retryInOrder retries children before their flow, or it would go on with their old outcomes. It
-// retries a node after its dependencies, or it would fail again.
-func (b *bulk) retryInOrder(ctx context.Context, tasks []record.Selection) error {
-	err := b.visitChildren(ctx, narrow(tasks, (*record.Record).Retryable), func(_ record.Ref, graph *record.Record) error {
-		return b.Lookup.VisitNodes(ctx, graph, lookup.NeedsFirst, func(nodes []*record.Record) error {
-			return b.retryInOrder(ctx, narrow(narrow(wholly(nodes), (*record.Record).Retryable), b.filter))
-		})
-	})
-	if err != nil {
-		return err
-	}
-	parts, others, err := b.splitByGraph(ctx, tasks)
-	if err != nil {
-		return err
-	}
-	if err := b.queueInOrder(ctx, parts, others, (*record.Plan).RetryOrder); err != nil {
-		return err
-	}
-	return b.flush(ctx)
 }
 
 // A graphPart is some nodes of a stored graph, by their numbers.

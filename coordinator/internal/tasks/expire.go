@@ -40,7 +40,8 @@ func wholeGroups(records []*record.Record) map[record.Origin]bool {
 	for _, r := range records {
 		if r.Kind == record.Page {
 			pages[r.Revision] = true
-		} else if r.Kind == record.Head {
+		}
+		if r.Kind == record.Head {
 			whole[r.Origin] = !slices.ContainsFunc(r.Tallies, func(t record.Tally) bool { return !pages[t.Revision] })
 		}
 	}
