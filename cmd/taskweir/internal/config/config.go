@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/spf13/pflag"
+	"github.com/spf13/viper"
 )
 
 // FileFlag is the flag that names the config file.
@@ -30,27 +31,73 @@ func Variable(flag string) string {
 // Variables that match no flag are ignored. The variables for handlers have the same prefix, and so do those
 // that Kubernetes makes for a service named taskweir.
 func Apply(flags *pflag.FlagSet, known []string, lookupEnv func(string) (string, bool)) error {
-	var errs []error
-	cleared := map[string]bool{}
-	flags.VisitAll(func(flag *pflag.Flag) {
-		switch text, isSet := lookupEnv(Variable(flag.Name)); {
-		case !isSet || flag.Changed:
-		case text != "" || flag.Name == httpFlag:
-			if err := setFromVariable(flags, flag, text); err != nil {
-				errs = append(errs, fmt.Errorf("%s: %w", Variable(flag.Name), err))
-			}
-		case flag.Value.Type() == "string" && flag.DefValue == "":
-			cleared[flag.Name] = true // empty is its default, and wins over the file
-		}
-	})
-	file := flags.Lookup(FileFlag)
-	if len(errs) > 0 || file == nil || file.Value.String() == "" {
-		return errors.Join(errs...)
+	decoder := &fileDecoder{known: known}
+	settings := viper.NewWithOptions(viper.WithDecoderRegistry(decoder))
+	variables := readVariables(flags, lookupEnv)
+	path := filePath(flags, variables)
+	readErr := readFile(settings, path)
+	// Viper lays the variables over the file, and the command line over both.
+	if err := errors.Join(settings.MergeConfigMap(variables), settings.BindPFlags(flags)); err != nil {
+		return err
 	}
-	if err := applyFile(flags, known, cleared, file.Value.String()); err != nil {
-		return fmt.Errorf("config file %s: %w", file.Value, err)
+	variableErr, valueErr := fill(flags, settings)
+	if variableErr != nil {
+		return variableErr
+	}
+	if err := errors.Join(readErr, decoder.refused, valueErr); err != nil {
+		return fmt.Errorf("config file %s: %w", path, err)
 	}
 	return nil
+}
+
+// fill gives each flag the setting that viper chose for it. The type of a setting tells where it came from.
+// Any other type is from the command line or is the default, and the flag has it already.
+func fill(flags *pflag.FlagSet, settings *viper.Viper) (variableErr, valueErr error) {
+	flags.VisitAll(func(flag *pflag.Flag) {
+		switch setting := settings.Get(flag.Name).(type) {
+		case variable:
+			if err := setFromVariable(flags, flag, string(setting)); err != nil {
+				variableErr = errors.Join(variableErr, fmt.Errorf("%s: %w", Variable(flag.Name), err))
+			}
+		case value:
+			if err := set(flags, flag, setting); err != nil {
+				valueErr = errors.Join(valueErr, fmt.Errorf("key %q: %w", flag.Name, err))
+			}
+		}
+	})
+	return variableErr, valueErr
+}
+
+// A variable is the text of an environment variable.
+type variable string
+
+// readVariables returns the settings in the environment, by flag. Viper's BindEnv has one rule
+// for all empty variables, but here the meaning of an empty variable depends on the flag.
+func readVariables(flags *pflag.FlagSet, lookupEnv func(string) (string, bool)) map[string]any {
+	variables := map[string]any{}
+	flags.VisitAll(func(flag *pflag.Flag) {
+		switch text, isSet := lookupEnv(Variable(flag.Name)); {
+		case !isSet:
+		case text != "" || flag.Name == httpFlag:
+			variables[flag.Name] = variable(text)
+		case flag.Value.Type() == "string" && flag.DefValue == "":
+			variables[flag.Name] = value{} // empty is its default, and wins over the file
+		}
+	})
+	return variables
+}
+
+// filePath returns the name of the config file, or "" if there is none.
+func filePath(flags *pflag.FlagSet, variables map[string]any) string {
+	flag := flags.Lookup(FileFlag)
+	if flag == nil {
+		return ""
+	}
+	path, isSet := variables[FileFlag].(variable)
+	if isSet && !flag.Changed {
+		return string(path)
+	}
+	return flag.Value.String()
 }
 
 // setFromVariable takes text as one use of the flag. It never splits text,
@@ -79,7 +126,7 @@ func set(flags *pflag.FlagSet, flag *pflag.Flag, v value) error {
 			return err
 		}
 	}
-	// An empty list has set nothing, but still hides what the file says.
+	// An empty list has set nothing, but still counts as given.
 	flag.Changed = flag.Changed || v.several
 	return nil
 }

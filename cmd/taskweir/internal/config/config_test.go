@@ -103,6 +103,9 @@ func TestApply(t *testing.T) {
 		"TOML time":             {input{file: "c.toml\nrun-at = 2030-01-02 15:04:05Z"}, "run-at=2030-01-02T15:04:05Z"},
 		"merged maps":           {input{file: "c.yaml\n---\nlimit: &l {a: 1}\nlabel: {<<: *l, b: 2}\n---\n"}, "label=a=1|b=2 limit=a=1"},
 		"empty list wins":       {input{env: env{"TASKWEIR_EXEC": "[]"}, file: "c.yaml\nexec: [b=2]"}, ""},
+		"maps do not merge":     {input{env: env{"TASKWEIR_LIMIT": `{"a.B": 1}`}, file: "c.yaml\nlimit: {c.D: 2}"}, "limit=a.B=1"},
+		"hidden faults":         {input{args: []string{"--demo"}, env: env{"TASKWEIR_DEMO": "maybe", "TASKWEIR_LEASE": "1h"}, file: "c.YAML\nlease: 30"}, "demo=true lease=1h"},
+		"file named twice":      {input{args: []string{"--config="}, env: env{"TASKWEIR_CONFIG": "missing.yaml"}}, "config="},
 		"foreign variables":     {input{env: env{"TASKWEIR_PORT": "tcp://10.0.0.1:80"}}, ""},
 	} {
 		if got, err := c.apply(t); err != nil || got != c.want {
@@ -132,6 +135,9 @@ func TestApplyNamesTheFault(t *testing.T) {
 	t.Parallel()
 	for want, in := range map[string]input{
 		`unknown key "max_bach": did you mean "max-batch"?`: {file: "c.yaml\nmax_bach: 1"},
+		`unknown key "HTTP": did you mean "http"?`:          {file: "c.yaml\nHTTP: a\nhttp: b"},
+		`unknown key "limit.a"`:                             {file: "c.yaml\nlimit.a: 1"},
+		`"zzzzzz"` + "\n" + `key "lease"`:                   {file: "c.yaml\nlease: 30\nzzzzzz: 1"},
 		`unknown key "zzzzzz"`:                              {file: "c.toml\n[zzzzzz]\na = 1"},
 		`key "config": a config file cannot name another`:   {file: "c.yaml\nconfig: d.yaml"},
 		`key "http": takes one value`:                       {file: "c.yaml\nhttp: [a, b]"},
