@@ -137,7 +137,7 @@ func (s *Store) get(ctx context.Context, from stream, n, size int, query func(i 
 // lost its compare-and-set. After an error, any of the messages may still be stored.
 func (s *Store) put(ctx context.Context, n int, write func(i int) *nats.Msg) ([]uint64, error) {
 	seqs := make([]uint64, n)
-	return seqs, s.pipe.roundTrips(ctx, n, writeWindow, write, func(i int, data []byte) error {
+	err := s.pipe.roundTrips(ctx, n, writeWindow, write, func(i int, data []byte) error {
 		answer, err := parseAnswer(data)
 		if hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence) || hasCode(err, codeWriteInFlight) {
 			return nil
@@ -145,6 +145,10 @@ func (s *Store) put(ctx context.Context, n int, write func(i int) *nats.Msg) ([]
 		seqs[i] = answer.Seq
 		return err
 	})
+	if err != nil {
+		s.suspect()
+	}
+	return seqs, err
 }
 
 // replacing returns a write that succeeds only if the subject is at revision.
@@ -174,6 +178,11 @@ func (s *Store) remove(ctx context.Context, from stream, seqs []uint64) error {
 
 // purge deletes the messages up to seq on one subject. If subject is "", it purges all subjects.
 func (s *Store) purge(ctx context.Context, from stream, subject string, seq uint64) error {
+	if from == s.records {
+		if err := s.keepFence(ctx, seq); err != nil {
+			return err
+		}
+	}
 	_, err := call[struct{}](ctx, s.pipe, "STREAM.PURGE."+from.name, jetstream.StreamPurgeRequest{Subject: subject, Sequence: seq + 1})
 	return err
 }

@@ -68,10 +68,21 @@ func TestReadCachedSeesACancelWhoseFenceIsGone(t *testing.T) {
 	r := newRig(t)
 	s, other := r.fenced(), r.open()
 	created := r.create(s, task("a", "1"))
-	canceled := r.update(other, store.Cancel, changing(cancel), created...)
-	r.must(other.Evict(t.Context(), canceled, true))
-	equal(t, "messages, the fence among them", r.messagesIn("RECORDS"), 0)
+	r.update(other, store.Cancel, changing(cancel), created...)
+	r.must(r.stream("RECORDS").Purge(t.Context()))
 	equal(t, "record", r.recall(s, created...)[0], nil)
+	r.must(s.Mend(t.Context()))
+	equal(t, "the purge is reported", s.Report().Lost, true)
+}
+
+func TestAnEvictionIsNotTakenForAPurge(t *testing.T) {
+	r := newRig(t)
+	s := r.fenced()
+	canceled := r.update(s, store.Cancel, changing(cancel), r.create(s, task("a", "1"))...)
+	r.must(s.Mend(t.Context()))
+	r.must(s.Evict(t.Context(), canceled, true))
+	r.must(s.Mend(t.Context()))
+	equal(t, "report", s.Report(), store.Report{})
 }
 
 func TestReadCachedSeesEveryCancelThatRacedWithAWrite(t *testing.T) {

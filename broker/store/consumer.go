@@ -73,16 +73,19 @@ func (m *mender) ensureConsumer(ctx context.Context) (*jetstream.ConsumerInfo, e
 	}
 	if mended != "" {
 		existed := err == nil
-		if found, err = m.putConsumer(ctx); existed && err != nil && !transient(err) {
+		found, err = m.putConsumer(ctx)
+		if existed && err != nil && !transient(err) {
 			return nil, unfitConsumer(s.intake.name, err)
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, explain(doing, err)
 		}
 		if existed || m.started {
 			m.note(slog.LevelWarn, mended)
 		}
 	}
-	if changed := s.reader.set(found); changed || mended != "" {
+	changed := s.reader.set(found)
+	if changed || mended != "" {
 		s.reader.restart()
 	}
 	if found.CachedInfo().Paused {

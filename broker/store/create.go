@@ -27,7 +27,8 @@ func (m *mender) create(ctx context.Context, role layout.Role, p *plan) (err err
 		config.Discard = jetstream.DiscardNew
 	}
 	if p.inUse && role != layout.Bundles {
-		if config.FirstSeq, err = m.firstNumber(ctx, role, p); err != nil {
+		config.FirstSeq, err = m.firstNumber(ctx, role, p)
+		if err != nil {
 			return err
 		}
 	}

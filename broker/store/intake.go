@@ -10,31 +10,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-const (
-	// intakeAckWait is how long JetStream waits for a silent coordinator before it redelivers a submission.
-	intakeAckWait = 3 * time.Second
-	// maxIntakeMessage is the size limit of a message of submissions, whatever the
-	// server's max_payload.
-	maxIntakeMessage = 1 << 20
-	// maxIntakePending is how many submissions all coordinators together work on.
-	maxIntakePending = 4096
-	// intakeWindow bounds a read, so that even the largest messages leave room in the answerBudget for others.
-	intakeWindow = 16
-)
-
-func (s *Store) createConsumer(ctx context.Context) (err error) {
-	s.consumer, err = s.js.CreateOrUpdateConsumer(ctx, s.intake.name, jetstream.ConsumerConfig{
-		Durable:       "coordinators",
-		AckPolicy:     jetstream.AckExplicitPolicy,
-		AckWait:       intakeAckWait,
-		MaxAckPending: maxIntakePending,
-	})
-	if err != nil {
-		return fmt.Errorf("set up the intake's consumer: %w", err)
-	}
-	_, err = s.info(ctx, s.intake, "") // sets the clock
-	return err
-}
+// intakeWindow bounds a read, so that even the largest messages leave room in the answerBudget for others.
+const intakeWindow = 16
 
 // Submit publishes a submission as a client would. The error is [nats.ErrMaxPayload] if it is too large.
 func (s *Store) Submit(ctx context.Context, header nats.Header, data []byte) error {

@@ -153,7 +153,7 @@ func (m *mender) see(role layout.Role, info *jetstream.StreamInfo) {
 	if role == layout.Records {
 		fenced := len(info.State.Subjects) > 0
 		missed := m.store.fenceMissed.Swap(false)
-		purged = missed && m.fenced
+		purged = missed || m.fenced && !fenced
 		m.fenced = fenced
 	}
 	switch {

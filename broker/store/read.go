@@ -92,7 +92,11 @@ func (s *Store) readFence(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("read the fence: %w", err)
 	}
-	if messages[0].Seq == 0 { // retention has removed the fence
+	if messages[0].Seq == 0 {
+		if s.cache.fence.Load() > 0 {
+			s.fenceMissed.Store(true)
+			s.suspect()
+		}
 		_, err = s.Fence(ctx)
 	}
 	if s.cache.raiseFence(messages[0].Seq); err == nil {
@@ -110,6 +114,18 @@ func (s *Store) Fence(ctx context.Context) (uint64, error) {
 	}
 	s.cache.raiseFence(seqs[0])
 	return seqs[0], nil
+}
+
+// keepFence moves the fence above the revision upTo, so that a purge up to there leaves it. A
+// missing fence then shows that someone else has purged the records.
+func (s *Store) keepFence(ctx context.Context, upTo uint64) error {
+	if s.cache.fence.Load() > upTo {
+		return nil
+	}
+	if _, err := s.Fence(ctx); !outOfRoom(err) { // purging is what makes room
+		return err
+	}
+	return nil
 }
 
 // Revisions returns the lowest revision still stored, and the highest ever given.

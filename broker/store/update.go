@@ -133,6 +133,11 @@ func revisionOf(r *record.Record) uint64 {
 
 // write stores the edited records, and returns the places that lost to another write.
 func (u *update) write(ctx context.Context, places []int) (lost []int, err error) {
+	done, err := u.reserve(ctx, places)
+	if err != nil {
+		return nil, err
+	}
+	defer done()
 	if u.purpose == Cancel && len(places) > 0 {
 		if _, err := u.Fence(ctx); err != nil {
 			return nil, err

@@ -1,9 +1,12 @@
 package streams
 
 import (
+	"errors"
+	"fmt"
 	"strings"
 	"testing"
 
+	"github.com/taskweir/taskweir/client"
 	"github.com/taskweir/taskweir/internal/testbed"
 	"github.com/taskweir/taskweir/schema"
 )
@@ -72,5 +75,74 @@ func TestLimitsThatAreTooLowAreRefusedByName(t *testing.T) {
 			_, err := s.newCoordinator()
 			s.wantError(err, cause)
 		})
+	}
+}
+
+// fill submits tasks as fast as it can, until a coordinator says that storage is full.
+func (s *system) fill() (accepted []string, refusal error) {
+	s.Helper()
+	testbed.Eventually(s, "new tasks to be refused", func() bool {
+		for refusal = nil; refusal == nil; {
+			var ids []string
+			ids, refusal = s.client.Publish(s.ctx, schema.Submission{Type: "echo", Args: text("a", large)})
+			accepted = append(accepted, ids...)
+		}
+		return strings.Contains(refusal.Error(), "it is limited to")
+	})
+	return accepted, refusal
+}
+
+func TestAQuotaRefusesNewWorkInTime(t *testing.T) {
+	t.Parallel()
+	for bound, limits := range map[string]setting{
+		"account's max_file":      {rest: account("max_file: 32MB")},
+		"server's max_file_store": {jetStream: "max_file_store: 32MB"},
+		"max_bytes of the stream": {rest: account("max_file: 64MB, max_bytes_required: true")},
+	} {
+		t.Run(bound, func(t *testing.T) {
+			t.Parallel()
+			s := limited(t, limits)
+			s.addCoordinator()
+			accepted, refusal := s.fill()
+			s.wantError(refusal, bound)
+
+			s.addWorker()
+			for _, id := range accepted {
+				if status := s.wait(id); status.State != schema.StateCompleted {
+					t.Fatalf("an accepted task is %s: %v", status.State, status.Error)
+				}
+			}
+			deleted, err := s.client.DeleteAll(s.ctx, client.Filter{Type: "echo"})
+			s.check(err)
+			if deleted != len(accepted) {
+				t.Errorf("%d of %d tasks were deleted", deleted, len(accepted))
+			}
+			s.awaitLog("storage has room again")
+			s.echo("after", "b")
+		})
+	}
+}
+
+// Results cannot be refused in time, as nobody knows their size. They wait, and leave room to delete.
+func TestResultsThatOutgrowAQuotaWaitForRoom(t *testing.T) {
+	t.Parallel()
+	s := limited(t, setting{rest: account("max_file: 8MB")})
+	co, _ := s.addCoordinator()
+	const tasks = 20
+	for i := range tasks {
+		s.submit(schema.Submission{Type: "inflate", ID: fmt.Sprint(i), Args: []byte("500000")})
+	}
+	s.addWorker()
+	s.awaitUnready(co, "outcomes are not stored: storage is full")
+
+	deleted := 0
+	testbed.Eventually(t, "all tasks to complete and be deleted", func() bool {
+		n, err := s.client.DeleteAll(s.ctx, client.Filter{Type: "inflate", State: schema.StateCompleted})
+		s.check(err)
+		deleted += n
+		return deleted == tasks
+	})
+	if _, err := s.client.Get(s.ctx, "0"); !errors.Is(err, schema.ErrNotFound) {
+		t.Errorf("asking for a deleted task gives %v", err)
 	}
 }

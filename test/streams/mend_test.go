@@ -21,17 +21,13 @@ func busy(t *testing.T, url string) *system {
 	t.Helper()
 	s := newSystem(t, url)
 	s.config.Redis = testbed.Redis(t).URL()
-	first, _ := s.addCoordinator()
-	second, _ := s.addCoordinator()
-	both := []*coordinator.Coordinator{first, second}
+	s.addCoordinator()
+	s.addCoordinator()
 	s.addWorker()
 	s.check(s.client.PauseType(s.ctx, "inflate"))
 	s.echo("first", "a")
 	s.submit(schema.Submission{Type: "inflate", ID: "held", Args: []byte("1")})
 	s.awaitQueued(1)
-	for _, co := range both {
-		s.check(co.Ready(s.ctx)) // it reads the limits
-	}
 	return s
 }
 
@@ -89,6 +85,24 @@ func TestPurgedDocumentsAreWrittenAgain(t *testing.T) {
 	s.wantWorking()
 }
 
+func TestPurgedRecordsLeaveTheQueue(t *testing.T) {
+	t.Parallel()
+	s := busy(t, testbed.NATS(t).URL())
+	s.awaitInspection()
+	s.check(s.stream(records).Purge(s.ctx))
+	s.echo("after", "a")
+	s.awaitLog(records + " was purged")
+	s.awaitQueued(0)
+	s.wantWorking()
+}
+
+// awaitInspection waits until a coordinator has looked at the streams from start to end.
+func (s *system) awaitInspection() {
+	s.Helper()
+	s.check(s.js.DeleteConsumer(s.ctx, intake, consumer))
+	s.awaitLog("the intake's consumer was missing")
+}
+
 func TestADeletedConsumerIsMadeAgain(t *testing.T) {
 	t.Parallel()
 	s := busy(t, testbed.NATS(t).URL())
@@ -120,11 +134,10 @@ func TestANewCoordinatorIsFirstOnAnEmptyNATS(t *testing.T) {
 	server := startNATS(t, addr, "", "")
 	s := newSystem(t, "nats://"+addr)
 	s.config.Redis = testbed.Redis(t).URL()
-	co, _ := s.addCoordinator()
+	s.addCoordinator()
 	s.addWorker()
 	s.check(s.client.PauseType(s.ctx, "inflate"))
 	s.echo("first", "a")
-	s.check(co.Ready(s.ctx))
 	stopNATS(server)
 
 	empty := startNATS(t, emptyAddr, "", "")

@@ -110,7 +110,7 @@ func (s Space) Check() error {
 	room, limit := s.Room()
 	least := int64(MinRoom)
 	if s.Account.MaxBytesRequired {
-		least *= 4 // no stream can use what another leaves free
+		least *= 5 // no stream can use what another leaves free
 	}
 	if most := s.Account.StoreMaxStreamBytes; most > 0 && most < MinStream {
 		return limited("allows a stream %d bytes (disk_max_stream_bytes), and Taskweir needs %d", most, MinStream)

@@ -84,7 +84,7 @@ func (f *coordinatorFlags) register(flags *pflag.FlagSet, defaultHTTP string) {
 	flags.StringSliceVar(&c.ReplyPrefixes, "reply-prefix", nil, "a `prefix` that reply_to may start with (repeatable; default _INBOX. and NAMESPACE.reply.)")
 
 	s := &c.Storage
-	flags.IntVar(&s.Replicas, "replicas", 0, "the JetStream servers that hold a copy, 1 to 5 (default as stored, or 1)")
+	flags.IntVar(&s.Replicas, "replicas", 0, "the JetStream servers that hold a copy, 1 to 5 (default as stored, or 3 on a cluster, or 1)")
 	flags.IntVar(&s.Format, "storage-format", 0, "the newest storage format to use; 1 keeps the way back to the first release open (default the newest)")
 	flags.Var(config.Size(&s.MaxBytes, broker.DefaultMaxBytes), "max-storage", "refuse new tasks once this much is stored")
 	flags.Var(config.Count(&s.KeepCompleted.Count, broker.DefaultKeepCompleted), "keep-completed", "how many completed or canceled tasks to keep")
