@@ -72,7 +72,7 @@ func (sw *Sweeper) Run(ctx context.Context) {
 		if err != nil {
 			sw.alarm.Within(sweepOnWrite)
 		}
-		if !errors.Is(err, dispatch.ErrUnavailable) {
+		if !errors.Is(err, dispatch.ErrUnavailable) && sw.Dispatcher.Available() { // else the dispatcher has reported the cause
 			sw.Log.Report(loop.Sweep, err)
 		}
 	}
