@@ -15,6 +15,8 @@ type draft struct {
 	// named says that the caller chose the id, so the task may exist already.
 	named    bool
 	cancelOn context.Context
+	// receipt is set once a named draft is stored.
+	receipt *Receipt
 }
 
 func newDraft(typ string, events schema.Events, opts []Option) (draft, error) {

@@ -15,6 +15,8 @@ import (
 type Future[R any] struct {
 	task *follower
 	typ  string // empty for a graph
+	// receipt is nil unless the caller chose the id.
+	receipt *Receipt
 }
 
 func futuresOf[R any](followers []*follower, typ string) []*Future[R] {

@@ -30,11 +30,12 @@ func (c *Client) SubmitGraph(ctx context.Context, g *Graph, opts ...Option) (*Gr
 		}
 		return nil, err
 	}
-	followers, err := c.submit(ctx, []draft{d})
+	drafts := []draft{d}
+	followers, err := c.submit(ctx, drafts)
 	if err != nil {
 		return nil, err
 	}
-	return &GraphFuture{&Future[Results]{task: followers[0]}, g}, nil
+	return &GraphFuture{&Future[Results]{task: followers[0], receipt: drafts[0].receipt}, g}, nil
 }
 
 // In returns the future of n in one submission of its graph. It fails with

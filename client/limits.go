@@ -2,13 +2,27 @@ package client
 
 import (
 	"context"
+	"errors"
 
 	"github.com/taskweir/taskweir/schema"
 )
 
-// Limits returns the limits in force.
-func (c *Client) Limits(ctx context.Context) (schema.Limits, error) {
-	return c.SetLimits(ctx, schema.LimitsRequest{})
+// Limits returns the limits in force. It needs no permission to change them.
+func (c *Client) Limits(ctx context.Context) (limits schema.Limits, err error) {
+	err = c.persist(ctx, func(ctx context.Context) (err error) {
+		limits, err = ask[schema.Limits](ctx, c, schema.OpGetLimits, struct{}{})
+		if err == nil {
+			return nil
+		}
+		// An older coordinator, or an older role, has only the request that can also set limits.
+		var olderErr error
+		limits, olderErr = ask[schema.Limits](ctx, c, schema.OpLimits, struct{}{})
+		if olderErr != nil && errors.Is(err, schema.ErrUnavailable) {
+			return err
+		}
+		return olderErr
+	})
+	return limits, err
 }
 
 // SetLimits changes the limits that the request names, for all coordinators, and

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -34,6 +35,19 @@ type message struct {
 // sending fails part of the way, it returns the ids of the submissions that
 // were accepted, which are the first ones, with the error.
 func (c *Client) Publish(ctx context.Context, submissions ...schema.Submission) ([]string, error) {
+	receipts, err := c.PublishWithReceipts(ctx, submissions...)
+	if receipts == nil {
+		return nil, err
+	}
+	ids := make([]string, len(receipts))
+	for i := range receipts {
+		ids[i] = receipts[i].ID
+	}
+	return ids, err
+}
+
+// PublishWithReceipts is [Client.Publish] for callers that want to ask for [Client.Duplicates].
+func (c *Client) PublishWithReceipts(ctx context.Context, submissions ...schema.Submission) ([]Receipt, error) {
 	drafts := make([]draft, len(submissions))
 	for i := range submissions {
 		drafts[i] = draft{Submission: submissions[i], named: submissions[i].ID != ""}
@@ -42,16 +56,16 @@ func (c *Client) Publish(ctx context.Context, submissions ...schema.Submission) 
 	if err != nil {
 		return nil, err
 	}
-	ids := make([]string, 0, len(drafts))
+	receipts := make([]Receipt, 0, len(drafts))
 	for _, m := range messages {
 		if err := c.publish(ctx, m, ""); err != nil {
-			return ids, err
+			return receipts, err
 		}
 		for i := range m.drafts {
-			ids = append(ids, m.drafts[i].ID)
+			receipts = append(receipts, *cmp.Or(m.drafts[i].receipt, &Receipt{ID: m.drafts[i].ID}))
 		}
 	}
-	return ids, nil
+	return receipts, nil
 }
 
 // split gives the drafts their ids, checks them, and splits them into messages
@@ -134,6 +148,7 @@ func (c *Client) publish(ctx context.Context, m message, replyTo string) error {
 	if !slices.ContainsFunc(m.drafts, func(d draft) bool { return d.named }) {
 		msg.Header.Set(protocol.FreshIDsHeader, "true")
 	}
+	sent := false
 	return c.persist(ctx, func(ctx context.Context) error {
 		select {
 		case c.publishes <- struct{}{}:
@@ -141,11 +156,20 @@ func (c *Client) publish(ctx context.Context, m message, replyTo string) error {
 		case <-ctx.Done():
 			return schema.Errorf(schema.CodeUnavailable, "%d earlier publishes are still unanswered", maxPublishes)
 		}
+		resent := sent
+		sent = true
 		ack, err := c.exchange(ctx, msg, "JetStream takes no submissions: the NATS server that stores them is down, or a coordinator has yet to create")
 		if err != nil {
 			return err
 		}
-		return readAck(ack)
+		sequence, err := readAck(ack)
+		if resent {
+			sequence = 0 // an earlier copy may have been stored too
+		}
+		if err == nil {
+			m.issueReceipts(sequence)
+		}
+		return err
 	})
 }
 
@@ -158,25 +182,27 @@ const (
 	jsStoreFailed     = 10077 // a stream at its limit
 )
 
-func readAck(data []byte) error {
+// readAck returns the place that the message has got in the intake.
+func readAck(data []byte) (sequence uint64, _ error) {
 	var ack struct {
 		Stream string `json:"stream"`
+		Seq    uint64 `json:"seq"`
 		Error  *struct {
 			Code        int    `json:"err_code"`
 			Description string `json:"description"`
 		} `json:"error"`
 	}
 	if err := codec.Unmarshal(data, &ack); err != nil || ack.Error == nil && ack.Stream == "" {
-		return schema.Errorf(schema.CodeUnavailable, "something other than JetStream answered the publish: %.100q", data)
+		return 0, schema.Errorf(schema.CodeUnavailable, "something other than JetStream answered the publish: %.100q", data)
 	}
 	if ack.Error == nil {
-		return nil
+		return ack.Seq, nil
 	}
 	switch ack.Error.Code {
 	case jsMessageTooLarge:
-		return schema.Errorf(schema.CodeTooLarge, "JetStream refused the message: %s", ack.Error.Description)
+		return 0, schema.Errorf(schema.CodeTooLarge, "JetStream refused the message: %s", ack.Error.Description)
 	case jsAccountFull, jsServerFull, jsStorageFull, jsStoreFailed:
-		return persistentError{schema.Errorf(schema.CodeUnavailable, "storage is full or cannot be written: %s", ack.Error.Description)}
+		return 0, persistentError{schema.Errorf(schema.CodeUnavailable, "storage is full or cannot be written: %s", ack.Error.Description)}
 	}
-	return schema.Errorf(schema.CodeUnavailable, "JetStream refused the message: %s", ack.Error.Description)
+	return 0, schema.Errorf(schema.CodeUnavailable, "JetStream refused the message: %s", ack.Error.Description)
 }

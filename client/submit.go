@@ -14,11 +14,12 @@ func Submit[A, R any](ctx context.Context, c *Client, def schema.Definition[A, R
 	if err != nil {
 		return nil, err
 	}
-	followers, err := c.submit(ctx, []draft{d})
+	drafts := []draft{d}
+	followers, err := c.submit(ctx, drafts)
 	if err != nil {
 		return nil, err
 	}
-	return &Future[R]{task: followers[0], typ: def.Type()}, nil
+	return &Future[R]{task: followers[0], typ: def.Type(), receipt: drafts[0].receipt}, nil
 }
 
 // SubmitEach submits a task for each of args, all with the same options, and
@@ -40,8 +41,9 @@ func SubmitEach[A, R any](ctx context.Context, c *Client, def schema.Definition[
 			return nil, atIndex(err, i, len(args))
 		}
 	}
-	followers, err := c.submit(ctx, draftGroups(&shared, values, c.messageLimit()-shared.envelopeBytes()))
-	return futuresOf[R](followers, def.Type()), err
+	drafts := draftGroups(&shared, values, c.messageLimit()-shared.envelopeBytes())
+	followers, err := c.submit(ctx, drafts)
+	return withReceipts(futuresOf[R](followers, def.Type()), drafts), err
 }
 
 // A Task is one input of [SubmitMany].
@@ -60,7 +62,7 @@ func SubmitMany[A, R any](ctx context.Context, c *Client, def schema.Definition[
 		}
 	}
 	followers, err := c.submit(ctx, drafts)
-	return futuresOf[R](followers, def.Type()), err
+	return withReceipts(futuresOf[R](followers, def.Type()), drafts), err
 }
 
 // submit sends the drafts and returns a follower for each task that was

@@ -24,7 +24,7 @@ var (
 	fullStatus = schema.Status{
 		ID: "a#1", Type: "t", State: schema.StateFailed, Attempt: 1, Result: raw, Error: fullError, Step: "s", Progress: raw,
 		Worker: "w", Key: "k", Job: "j", SubmittedAt: moment, RunAt: moment, StartedAt: moment, FinishedAt: moment,
-		Members: &schema.Counts{Total: 1}, Submission: "{}", Args: raw, Reason: &schema.Reason{Code: schema.ReasonBusy, Message: "m"},
+		Members: &schema.Counts{Total: 1}, Submission: "{}", Duplicate: true, Args: raw, Reason: &schema.Reason{Code: schema.ReasonBusy, Message: "m"},
 		Failures: []schema.Failure{{Attempt: 1, Error: fullError, Worker: "w", StartedAt: moment, FinishedAt: moment}},
 	}
 	fullTransition = schema.Transition{
@@ -55,8 +55,8 @@ var samples = map[string][]any{
 	"error-reply":   {schema.ErrorReply{Error: fullError}},
 	"task-request":  {schema.TaskRequest{ID: "a"}},
 	"get-request":   {schema.GetRequest{ID: "a", Wait: schema.Duration(time.Second), Details: true}},
-	"watch-request": {schema.WatchRequest{IDs: []string{"a"}, ReplyTo: "_INBOX.a", Events: schema.EventsAll}},
-	"watch-reply":   {schema.WatchReply{Missing: []string{"a"}}, schema.WatchReply{}},
+	"watch-request": {schema.WatchRequest{IDs: []string{"a"}, ReplyTo: "_INBOX.a", Events: schema.EventsAll, Sequences: map[string]uint64{"a": 1}}},
+	"watch-reply":   {schema.WatchReply{Missing: []string{"a"}, Duplicates: []string{"b"}}, schema.WatchReply{}},
 	"list-request":  {schema.ListRequest{Type: "t", State: schema.StateFailed, Job: "j", Limit: schema.MaxListLimit, Cursor: "c"}},
 	"list-reply":    {schema.ListReply{Tasks: []schema.Status{fullStatus}, Cursor: "c"}, schema.ListReply{}},
 	"stats-request": {struct{}{}},

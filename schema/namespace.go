@@ -39,6 +39,8 @@ const (
 	OpLimits  Operation = "limits"  // LimitsRequest, answered by Limits
 	OpWorkers Operation = "workers" // WorkersRequest, answered by a WorkersReply
 
+	OpGetLimits Operation = "get_limits" // an empty object, answered by Limits
+
 	OpGraph   Operation = "graph"   // GraphRequest, answered by a GraphReply
 	OpResume  Operation = "resume"  // ResumeRequest, answered by a Status
 	OpHistory Operation = "history" // HistoryRequest, answered by a HistoryReply

@@ -35,12 +35,17 @@ type WatchRequest struct {
 	ReplyTo string   `json:"reply_to"`
 	// Events filters the current statuses as well as the later events.
 	Events Events `json:"events,omitzero"`
+	// Sequences asks which submissions were duplicates. It maps the id of each to the "seq" in
+	// JetStream's ack of its publish. A request with Sequences and without IDs needs no ReplyTo.
+	Sequences map[string]uint64 `json:"sequences,omitzero"`
 }
 
 // A WatchReply answers a [WatchRequest] once the current statuses are sent.
 type WatchReply struct {
 	// Missing lists the ids that no stored task has.
 	Missing []string `json:"missing"`
+	// Duplicates lists the ids in Sequences whose tasks another publish has made.
+	Duplicates []string `json:"duplicates,omitzero"`
 }
 
 // A ListRequest asks for one page of stored tasks, least recently changed

@@ -73,6 +73,9 @@ type Status struct {
 	Members *Counts `json:"members,omitzero"`
 	// Submission is the text that was sent, for a submission that was refused.
 	Submission string `json:"submission,omitzero"`
+	// Duplicate says that the id was taken already, so this is the status of an earlier submission.
+	// Only the answers to run and to POST /v1/tasks set it.
+	Duplicate bool `json:"duplicate,omitzero"`
 
 	// Args and Failures are only set where a request asks for details.
 	Args     json.RawMessage `json:"args,omitzero"`

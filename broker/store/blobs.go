@@ -133,19 +133,13 @@ func (s *Store) getBlobs(ctx context.Context, values []record.Value) (blobs []me
 	for _, value := range values {
 		largest, total = max(largest, value.Size), total+value.Size
 	}
-	remote := false
-	if largest > maxEncodable {
-		if remote, err = s.remote(ctx); err != nil {
-			return nil, err
-		}
-	}
-	if !remote {
+	if largest <= maxEncodable {
 		average := total / max(1, min(len(values), readWindow))
 		return s.get(ctx, s.blobs, len(values), blobWeight*average, func(n int) []byte { return numbered(values[n].Blob) })
 	}
 	blobs = make([]message, len(values))
 	for n, value := range values {
-		if blobs[n], err = s.getRemoteBlob(ctx, value.Blob); err != nil {
+		if blobs[n], err = s.getLargeBlob(ctx, value.Blob); err != nil {
 			return nil, err
 		}
 	}

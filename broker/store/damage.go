@@ -49,17 +49,17 @@ type damaged struct {
 
 // LogDamageTo sets where unreadable messages are logged.
 func (s *Store) LogDamageTo(log *slog.Logger) {
-	s.pipe.damage.mu.Lock()
-	defer s.pipe.damage.mu.Unlock()
-	s.pipe.damage.log = log
+	s.damage.mu.Lock()
+	defer s.damage.mu.Unlock()
+	s.damage.log = log
 }
 
 // Unreadable returns how many unreadable messages of each kind this store has met.
 func (s *Store) Unreadable() map[string]int {
 	counts := map[string]int{kindRecord: 0, kindNewer: 0, kindTag: 0, kindBlob: 0, kindDocument: 0}
-	s.pipe.damage.mu.Lock()
-	defer s.pipe.damage.mu.Unlock()
-	maps.Copy(counts, s.pipe.damage.counts)
+	s.damage.mu.Lock()
+	defer s.damage.mu.Unlock()
+	maps.Copy(counts, s.damage.counts)
 	return counts
 }
 
@@ -102,7 +102,7 @@ func (s *Store) decode(name record.Name, revision uint64, data []byte) *record.R
 		if r.TooNew() {
 			kind = kindNewer
 		}
-		s.pipe.damage.note(kind, s.records, revision, err)
+		s.damage.note(kind, s.records, revision, err)
 	}
 	r.Revision = revision
 	return r
@@ -125,6 +125,6 @@ func (s *Store) Damaged(ctx context.Context, r *record.Record, err error) bool {
 	if readErr != nil || revisionOf(current[0]) != r.Revision {
 		return false
 	}
-	s.pipe.damage.note(kindBlob, s.blobs, uint64(gone), fmt.Errorf("a value of %q: %w", r.ID, gone))
+	s.damage.note(kindBlob, s.blobs, uint64(gone), fmt.Errorf("a value of %q: %w", r.ID, gone))
 	return true
 }

@@ -132,7 +132,7 @@ func (s Collection[T]) decode(key string, msg message) Document[T] {
 		err = errors.New("it lacks what such a document needs")
 	}
 	if err != nil {
-		s.store.pipe.damage.note(kindDocument, s.store.meta, msg.Seq, fmt.Errorf("%s%s is malformed: %w", s.prefix, key, err))
+		s.store.damage.note(kindDocument, s.store.meta, msg.Seq, fmt.Errorf("%s%s is malformed: %w", s.prefix, key, err))
 		doc.Malformed = true
 		return doc
 	}

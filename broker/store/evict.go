@@ -85,7 +85,7 @@ func (s *Store) deleteRecords(ctx context.Context, records []*record.Record, alo
 		revisions[i] = r.Revision
 	}
 	// Scans leave out what they cannot decode, so the caller does not know of it.
-	if alone && len(records) > 0 && !s.pipe.damage.inRecords() {
+	if alone && len(records) > 0 && !s.damage.inRecords() {
 		return s.purge(ctx, s.records, "", revisions[len(revisions)-1])
 	}
 	return s.remove(ctx, s.records, revisions)

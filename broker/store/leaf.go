@@ -13,8 +13,9 @@ import (
 
 // STREAM.MSG.GET is answered by the leader, but in base64, which makes a large message pass
 // max_payload. A server sends such an answer to its clients and within its cluster. But a leaf node
-// that receives one cuts its link. So where the streams are on another cluster, large messages are
-// read with DIRECT.GET, which sends them as they are, from any replica.
+// that receives one cuts its link. So large blobs are read with DIRECT.GET, which sends them as they
+// are, from any replica. The size of a submission is not known beforehand. All of them are read
+// that way, but only where the streams are on another cluster.
 
 const (
 	// maxEncodable is the largest message whose base64 fits in a max_payload of 1 MiB.
@@ -61,7 +62,7 @@ func (s *Store) allowDirect(ctx context.Context, of stream) (*jetstream.StreamIn
 
 // getDirect is [Store.get] from any replica. So a message that is returned as zero may yet exist.
 func (s *Store) getDirect(ctx context.Context, from stream, n int, query func(i int) []byte) ([]message, error) {
-	release, err := s.pipe.reserve(ctx, min(n, intakeWindow)*maxMessage)
+	release, err := s.pipe.reserve(ctx, max(min(n, intakeWindow), blobWeight)*maxMessage)
 	if err != nil {
 		return nil, err
 	}
@@ -98,8 +99,8 @@ func directMessage(msg *nats.Msg) (m message, err error) {
 	return m, err
 }
 
-// getRemoteBlob reads a large blob, and returns zero if it is gone.
-func (s *Store) getRemoteBlob(ctx context.Context, seq uint64) (message, error) {
+// getLargeBlob reads a large blob, and returns zero if it is gone.
+func (s *Store) getLargeBlob(ctx context.Context, seq uint64) (message, error) {
 	info, err := s.allowDirect(ctx, s.blobs)
 	if err != nil {
 		return message{}, err

@@ -31,7 +31,6 @@ type pipe struct {
 
 	budget   *semaphore.Weighted
 	location atomic.Pointer[location]
-	damage   damage
 
 	mu    sync.Mutex
 	last  uint64

@@ -27,11 +27,12 @@ import (
 
 // A Store is one coordinator's access to the streams. It is safe for concurrent use.
 type Store struct {
-	js    jetstream.JetStream
-	pipe  *pipe
-	clock clock
-	cache cache
-	locks locks
+	js     jetstream.JetStream
+	pipe   *pipe
+	clock  clock
+	cache  cache
+	locks  locks
+	damage damage
 	// clustered says that a stream is on a cluster, where it can have a deposed leader.
 	clustered atomic.Bool
 	shutdown  loop.Shutdown

@@ -65,7 +65,7 @@ func (s *Store) ScanTag(ctx context.Context, tag record.Tag, after uint64) (Segm
 	add := func(seq uint64, name []byte) {
 		segment.To = seq
 		if !record.Name(name).Valid() {
-			s.pipe.damage.note(kindTag, s.tags, seq, fmt.Errorf("%.64q is not the name of a record", name))
+			s.damage.note(kindTag, s.tags, seq, fmt.Errorf("%.64q is not the name of a record", name))
 			return
 		}
 		names, places = append(names, record.Name(name)), append(places, seq)

@@ -57,7 +57,7 @@ func AppendSync(b []byte, sync *protocol.Sync) ([]byte, error) {
 
 // AppendStatus appends status as JSON.
 func AppendStatus(b []byte, s *schema.Status) ([]byte, error) {
-	if s.Error != nil || s.Step != "" || s.Reason != nil || s.Members != nil || s.Submission != "" || s.Args != nil || s.Failures != nil {
+	if s.Error != nil || s.Step != "" || s.Reason != nil || s.Members != nil || s.Submission != "" || s.Duplicate || s.Args != nil || s.Failures != nil {
 		return appendSlowly(b, new(*s)) // a copy, so that s need not be on the heap
 	}
 	b = appendText(append(b, `{"id":`...), s.ID)

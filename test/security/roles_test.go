@@ -74,6 +74,7 @@ func TestEachRoleDoesItsWork(t *testing.T) {
 	receipts := must(s.connect("coordinator").SubscribeSync("taskweir.coordinator.*.receipt.>"))
 
 	client.can("submit demo.echo 417 --job j --id one --wait", "417")
+	client.can("submit demo.echo 418 --id one --wait", "stored already")
 	client.can("job wait j", "")
 	client.with(writeFile(t, "args.jsonl", `"`+strings.Repeat("large", 100_000)+`"`)).can("map demo.echo", "large")
 	client.can(`submit demo.sleep {"ms":600000} --id long`, "long")
@@ -96,6 +97,7 @@ func TestEachRoleDoesItsWork(t *testing.T) {
 
 	operator.can("pause demo.fail", "")
 	operator.can("limits", "demo.fail")
+	client.can("limits", "demo.fail")
 	operator.can("workers", "demo.echo")
 	operator.can("list", "one")
 	operator.can("schedule create hourly demo.fail --every 1h", "hourly")

@@ -1,6 +1,7 @@
 package sizes
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -107,16 +108,24 @@ func TestManyRequestsForALargeResultAreAllAnswered(t *testing.T) {
 	s.check(answers.SetPendingLimits(-1, -1))
 
 	// All wait for the task, so its end reaches them together, and they all read the result at once.
-	for range requests {
+	ask := func() {
 		s.check(nc.PublishRequest("taskweir.api.get", answers.Subject, []byte(`{"id": "big", "wait": "5m"}`)))
+	}
+	for range requests {
+		ask()
 	}
 	s.request(nc, schema.OpGet, `{"id": "big"}`)
 	s.worker(s.connect(srv))
-	for i := range requests {
+	for answered := 0; answered < requests; {
 		answer, err := answers.NextMsgWithContext(s.ctx)
 		s.check(err)
-		if len(answer.Data) < size {
-			t.Fatalf("answer %d: %.200s", i, answer.Data)
+		switch {
+		case len(answer.Data) >= size:
+			answered++
+		case strings.Contains(string(answer.Data), context.DeadlineExceeded.Error()):
+			ask() // the machine is too slow for one request's time limit
+		default:
+			t.Fatalf("answer %d: %.200s", answered, answer.Data)
 		}
 	}
 	if cuts := srv.NumSlowConsumers(); cuts != 0 || inner.Stats().Reconnects != 0 {

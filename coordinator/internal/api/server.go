@@ -99,6 +99,8 @@ func (srv *Server) answerRequest(ctx context.Context, msg *nats.Msg) {
 		srv.answerJob(ctx, msg)
 	case schema.OpLimits:
 		answer(ctx, srv, msg, srv.Dispatcher.SetLimits)
+	case schema.OpGetLimits:
+		answer(ctx, srv, msg, srv.getLimits)
 	case schema.OpWorkers:
 		answer(ctx, srv, msg, srv.workers)
 	case schema.OpGraph:
@@ -141,4 +143,8 @@ func decodeRequest[Request any](msg *nats.Msg) (request Request, err error) {
 		return request, transport.Invalid(err)
 	}
 	return request, nil
+}
+
+func (srv *Server) getLimits(ctx context.Context, _ struct{}) (schema.Limits, error) {
+	return srv.Dispatcher.ReadLimits(ctx)
 }

@@ -19,6 +19,9 @@ func (srv *Server) watch(ctx context.Context, request schema.WatchRequest) (repl
 	if err := srv.checkWatch(request); err != nil {
 		return reply, err
 	}
+	if reply.Duplicates, err = srv.duplicates(ctx, request.Sequences); err != nil {
+		return reply, err
+	}
 	watcher := record.Watcher{Subject: request.ReplyTo, Interest: record.InterestIn(request.Events)}
 	reply.Missing = request.IDs
 	err = srv.Store.Search(ctx, func() (bool, error) {
@@ -40,7 +43,8 @@ func (srv *Server) checkWatch(request schema.WatchRequest) error {
 	if len(request.IDs) > schema.MaxWatchIDs {
 		return transport.Invalidf(`field "ids" has %d entries, and the limit is %d`, len(request.IDs), schema.MaxWatchIDs)
 	}
-	if err := srv.Endpoint.CheckReplyTo(request.ReplyTo); err != nil {
+	onlyAsks := len(request.IDs) == 0 && len(request.Sequences) > 0
+	if err := srv.Endpoint.CheckReplyTo(request.ReplyTo); err != nil && !onlyAsks {
 		return transport.Invalidf(`field "reply_to": %v`, err)
 	}
 	if err := request.Events.Validate(); err != nil {

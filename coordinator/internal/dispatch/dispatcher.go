@@ -70,7 +70,7 @@ type Dispatcher struct {
 // New returns a Dispatcher. lease is how long a worker's lease lasts. Call Enroll and Start next.
 func New(t throttle.Throttle, s *store.Store, e *transport.Endpoint, lease time.Duration, shutdown loop.Shutdown) *Dispatcher {
 	return &Dispatcher{
-		throttle: t, store: s, controls: store.NewCollection[control](s, "control"), roster: roster.New(s),
+		throttle: t, store: s, controls: store.NewCollection[control](s, "control").Mending(), roster: roster.New(s),
 		endpoint: e, log: e.Log, shutdown: shutdown, probes: make(chan chan<- error, maxProbes),
 		timeout: min(max(lease/4, 250*time.Millisecond), 2*time.Second),
 	}

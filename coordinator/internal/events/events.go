@@ -3,6 +3,7 @@ package events
 
 import (
 	"context"
+	"errors"
 
 	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/lease"
@@ -75,13 +76,28 @@ func (b *Batch) Tell(ctx context.Context, watchers []record.Watcher, s record.Se
 			switch {
 			case err != nil || !wants(w).Has(index):
 			case w.Interest == record.FinalAnswer:
+				status.Duplicate = w.Duplicate
 				b.answer(ctx, w.Subject, r, status)
 			default:
 				b.add(w.Subject, text)
 			}
 		}
 	})
+	if lost, ok := errors.AsType[*store.LostError](err); ok {
+		b.tellLost(ctx, watchers, s.Record, lost)
+		return
+	}
 	b.Log.Trouble("cannot send events", err)
+}
+
+// tellLost reports the tasks whose results are lost as failed, so that nobody waits for ever.
+func (b *Batch) tellLost(ctx context.Context, watchers []record.Watcher, r *record.Record, lost *store.LostError) {
+	failed := r.Clone()
+	for index := range lost.Members.Indexes() {
+		failed.Tasks[index] = record.Task{ID: r.Tasks[index].ID}
+		failed.Refuse(index, lost.Cause)
+	}
+	b.Tell(ctx, watchers, failed.Select(lost.Members), lease.NotRunning)
 }
 
 // answer sends the reply to a run request.

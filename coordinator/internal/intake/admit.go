@@ -36,7 +36,7 @@ func (in *Intake) admit(ctx context.Context, chunk []admission) error {
 			again = append(again, *a)
 			again[len(again)-1].ID = a.madeID
 		case a.stored.After.Kind != record.Alias:
-			a.tellDuplicate(ctx, statuses, a.watchers, a.stored)
+			a.tellDuplicate(ctx, statuses, a.watchersOf(a.stored.After), a.stored)
 			pages = append(pages, pagesOf(a, a.stored.After)...)
 		case a.late(a.stored):
 			duplicates = append(duplicates, a)
@@ -113,7 +113,7 @@ func admitContenders(current *record.Record, contenders []*admission) *record.Re
 	}
 	for _, a := range contenders {
 		if a.refusal == nil {
-			r = cmp.Or(r.WithWatchers(a.watchers...), r)
+			r = cmp.Or(r.WithWatchers(a.watchersOf(r)...), r)
 		}
 	}
 	if r == current {

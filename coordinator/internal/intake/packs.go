@@ -150,7 +150,7 @@ func (in *Intake) watchTargets(ctx context.Context, duplicates []*admission) (mi
 	changes, err := in.Tasks.Update(ctx, store.Advance, names, func(i int, current *record.Record) *record.Record {
 		var watchers []record.Watcher
 		for _, a := range groups[i] {
-			for _, w := range a.watchers {
+			for _, w := range a.watchersOf(a.stored.After) {
 				w.Members = record.Member(a.stored.After.Number)
 				watchers = append(watchers, w)
 			}
@@ -164,7 +164,7 @@ func (in *Intake) watchTargets(ctx context.Context, duplicates []*admission) (mi
 	for i, change := range changes {
 		for _, a := range groups[i] {
 			if r, index := change.After, a.stored.After.Number; r.Holds(index) {
-				statuses.Tell(ctx, a.watchers, r.Select(record.Member(index)&^r.Unfinished()), lease.NotRunning)
+				statuses.Tell(ctx, a.watchersOf(a.stored.After), r.Select(record.Member(index)&^r.Unfinished()), lease.NotRunning)
 			} else {
 				missing = append(missing, a)
 			}

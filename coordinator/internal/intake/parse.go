@@ -145,6 +145,19 @@ func (a *admission) records() int {
 	return 1 + len(a.Each)/record.PageSize
 }
 
+// watchersOf returns the submission's watchers for r, the record of its id. If another submission
+// made r, the answer to a run request will say so.
+func (a *admission) watchersOf(r *record.Record) []record.Watcher {
+	if a.made(r) {
+		return a.watchers
+	}
+	watchers := slices.Clone(a.watchers)
+	for i := range watchers {
+		watchers[i].Duplicate = watchers[i].Interest == record.FinalAnswer
+	}
+	return watchers
+}
+
 // memberWatchers returns the watchers that want the events of a group's members or a graph's nodes.
 func (a *admission) memberWatchers() []record.Watcher {
 	return slices.DeleteFunc(slices.Clone(a.watchers), func(w record.Watcher) bool { return w.Interest == record.FinalAnswer })

@@ -95,7 +95,8 @@ func (rq *request) evictGraphs(ctx context.Context, graphs []*record.Record) err
 		return err
 	}
 	for _, graph := range hidden {
-		if err := rq.Lookup.VisitNodes(ctx, graph, lookup.NeedsLast, gather); err != nil {
+		err := rq.Lookup.VisitNodes(ctx, graph, lookup.NeedsLast, gather)
+		if err != nil && !rq.Store.Damaged(ctx, graph, err) { // without its plan, its nodes cannot be found
 			return err
 		}
 	}

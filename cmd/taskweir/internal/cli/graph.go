@@ -52,14 +52,7 @@ out, and --id replaces the file's id.`,
 			return submission.Validate()
 		},
 	}, func(ctx context.Context, c *client.Client, _ []string) error {
-		ids, err := c.Publish(ctx, submission)
-		switch {
-		case err != nil:
-			return err
-		case wait:
-			return a.waitForGraph(ctx, c, ids[0], waiting)
-		}
-		return a.print.ID(ids[0])
+		return a.submitOne(ctx, c, submission, wait, a.waitForGraph, waiting)
 	})
 	cmd.Flags().StringVar(&f.fields.ID, "id", "", "the graph's `id`; submitting a stored id again runs nothing (default made up)")
 	cmd.Flags().BoolVar(&wait, "wait", false, "show the end of each node, and print the graph's result")

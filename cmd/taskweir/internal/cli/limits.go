@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"strconv"
 	"strings"
 
@@ -96,8 +97,13 @@ func (a *app) withLimits(cmd *cobra.Command, fill func(*schema.LimitsRequest, []
 		}
 		return request.Validate()
 	}
-	return a.withClient(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		limits, err := c.SetLimits(ctx, request)
+	return a.withClient(cmd, func(ctx context.Context, c *client.Client, _ []string) (err error) {
+		var limits schema.Limits
+		if reflect.ValueOf(request).IsZero() {
+			limits, err = c.Limits(ctx)
+		} else {
+			limits, err = c.SetLimits(ctx, request)
+		}
 		if err != nil {
 			return err
 		}

@@ -58,14 +58,7 @@ CSV or text. The records are the args of TYPE or, without a TYPE, whole submissi
 		if file.name != "" {
 			return a.submitFile(ctx, file, &fileSubmitter{client: c, shared: f.fields, wait: wait}, waiting)
 		}
-		ids, err := c.Publish(ctx, submission)
-		switch {
-		case err != nil:
-			return err
-		case wait:
-			return a.wait(ctx, c, ids[0], waiting)
-		}
-		return a.print.ID(ids[0])
+		return a.submitOne(ctx, c, submission, wait, a.wait, waiting)
 	}))
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if file.name != "" && len(args) == 0 {

@@ -38,6 +38,8 @@ type fileSubmitter struct {
 	// submissions.
 	shared schema.Submission
 	wait   bool
+	// unchecked is set once no coordinator has answered about duplicates, so that later batches do not wait.
+	unchecked bool
 	// awaited is the id of the task whose result is to be printed next.
 	awaited latestTask
 }
@@ -128,16 +130,17 @@ func (s *fileSubmitter) send(ctx context.Context, batch []input.Record, sent cha
 			submissions = append(submissions, submission)
 		}
 	}
-	ctx, release := outlasting(ctx, ackGrace)
+	lasting, release := outlasting(ctx, ackGrace)
 	defer release()
-	ids, err := s.client.Publish(ctx, submissions...)
+	receipts, err := s.client.PublishWithReceipts(lasting, submissions...)
+	s.unchecked = s.unchecked || !s.run.app.warnOfDuplicates(ctx, s.client, receipts)
 	for _, record := range batch {
 		line := sentLine{line: record.Line, err: record.Err}
 		if line.err == nil {
-			if len(ids) == 0 {
+			if len(receipts) == 0 {
 				return fmt.Errorf("stopped at line %d: %w", record.Line, err)
 			}
-			line.id, ids = ids[0], ids[1:]
+			line.id, receipts = receipts[0].ID, receipts[1:]
 		}
 		sent <- line
 	}

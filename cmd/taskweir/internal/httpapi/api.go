@@ -32,18 +32,21 @@ func (a api) submit(w http.ResponseWriter, r *http.Request) {
 		fail(w, err)
 		return
 	}
-	ids, err := a.client.Publish(r.Context(), submission)
+	receipts, err := a.client.PublishWithReceipts(r.Context(), submission)
 	if err != nil {
 		fail(w, err)
 		return
 	}
-	w.Header().Set("Location", "/v1/tasks/"+url.PathEscape(ids[0]))
-	status, err := a.client.Get(r.Context(), ids[0])
+	id := receipts[0].ID
+	w.Header().Set("Location", "/v1/tasks/"+url.PathEscape(id))
+	status, err := a.client.Get(r.Context(), id)
 	if err != nil {
 		// The task is stored and will run. After an error, the client would submit it again.
-		reply(w, http.StatusAccepted, schema.Status{ID: ids[0], Type: submission.Type, State: schema.StateQueued})
+		reply(w, http.StatusAccepted, schema.Status{ID: id, Type: submission.Type, State: schema.StateQueued})
 		return
 	}
+	duplicates, err := a.client.Duplicates(r.Context(), receipts...)
+	status.Duplicate = err == nil && duplicates[0] // an older coordinator cannot tell
 	reply(w, http.StatusOK, status)
 }
 

@@ -102,11 +102,19 @@ func (a api) forward(w http.ResponseWriter, r *http.Request, op schema.Operation
 	}
 	defer done()
 	answer, err := a.request(ctx, op, body)
+	if err != nil && op == schema.OpGetLimits && isEmpty(body) {
+		// An older coordinator has only the request that can also set limits.
+		answer, err = a.request(ctx, schema.OpLimits, nil)
+	}
 	if err != nil {
 		fail(w, err)
 		return
 	}
 	reply(w, http.StatusOK, answer)
+}
+
+func isEmpty(body []byte) bool {
+	return len(body) == 0 || codec.UnmarshalStrict(body, new(struct{})) == nil
 }
 
 // waitOf returns how long a coordinator may hold its answer back.

@@ -11,7 +11,7 @@ import (
 var forwarded = []schema.Operation{
 	schema.OpRun, schema.OpGet, schema.OpCancel, schema.OpRetry, schema.OpResume, schema.OpDelete,
 	schema.OpList, schema.OpBulk, schema.OpJob, schema.OpGraph, schema.OpHistory,
-	schema.OpStats, schema.OpLimits, schema.OpWorkers,
+	schema.OpStats, schema.OpLimits, schema.OpGetLimits, schema.OpWorkers,
 	schema.OpSetSchedule, schema.OpSchedules, schema.OpPauseSchedule, schema.OpUnpauseSchedule, schema.OpDeleteSchedule,
 }
 
@@ -23,7 +23,7 @@ func (a api) endpoints() map[string]http.HandlerFunc {
 		"GET /v1/tasks":         a.read(schema.OpList, "type", "state", "job", "limit", "cursor"),
 		"GET /v1/tasks/{id...}": a.read(schema.OpGet, "wait", "details"),
 		"GET /v1/stats":         a.read(schema.OpStats),
-		"GET /v1/limits":        a.read(schema.OpLimits),
+		"GET /v1/limits":        a.read(schema.OpGetLimits),
 		"GET /v1/workers":       a.read(schema.OpWorkers, "cursor"),
 		"GET /v1/schedules":     a.read(schema.OpSchedules, "cursor"),
 	}

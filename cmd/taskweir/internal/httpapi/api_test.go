@@ -45,6 +45,7 @@ func TestEveryRoute(t *testing.T) {
 
 		{"POST /v1/limits", "", `{"types": {"demo.fail": {"paused": true}}}`, 200, `"paused":true`},
 		{"GET /v1/limits", "", "", 200, `"paused":true`},
+		{"POST /v1/get_limits", "", `{}`, 200, `"paused":true`},
 		{"POST /v1/retry", "", `{"id": ".."}`, 200, `"state":"queued"`},
 		{"GET /v1/tasks/%2E%2E?wait=10ms", "", "", 200, `"code":"paused"`},
 		{"POST /v1/cancel", "", `{"id": ".."}`, 200, `"state":"canceled"`},
@@ -56,6 +57,7 @@ func TestEveryRoute(t *testing.T) {
 		{"POST /v1/workers", "", `{}`, 200, `"demo.echo"`},
 
 		{"POST /v1/tasks", "", `{"id": "g", "graph": [{"name": "a", "type": "t"}, {"name": "b", "type": "t", "after": ["a"]}]}`, 200, `"total":2`},
+		{"POST /v1/tasks", "", `{"id": "g", "type": "t"}`, 200, `"duplicate":true`},
 		{"POST /v1/graph", "", `{"id": "g"}`, 200, `"waits_for":["a"]`},
 		{"POST /v1/resume", "", `{"id": "g#a", "args": ` + big + `}`, 200, `"id":"g#a"`},
 		{"POST /v1/history", "", `{"id": "g#a"}`, 200, `"args":` + big},

@@ -5,7 +5,7 @@ import { parseKeepingValues } from "./json.js";
 const TIMEOUT = 15_000;
 
 // The keys of these answers are users' names, and none of them holds users' values.
-const PLAIN = new Set(["stats", "limits", "workers"]);
+const PLAIN = new Set(["stats", "limits", "get_limits", "workers"]);
 
 // An ApiError has a code of the API, or "unreachable" or "unauthorized".
 export class ApiError extends Error {

@@ -19,7 +19,7 @@ export function overview() {
     title: "Overview",
     section: "",
     async load() {
-      limits = await call("limits");
+      limits = await call("get_limits");
     },
     view: () => pulse.latest && [h("h1.unseen", "Overview"), charts(pulse.latest), types(pulse.latest, limits)],
   };
