@@ -116,7 +116,7 @@ func (c *Coordinator) build(nc *nats.Conn, cfg Config) {
 	log, meter, workers := &loop.Logger{Logger: cfg.Logger}, new(metrics.Meter), roster.New(c.store)
 	c.endpoint = &transport.Endpoint{Conn: nc, Namespace: cfg.Namespace, ID: rand.Text()[:12], ReplyPolicy: cfg.ReplyPrefixes, Log: log}
 	c.dispatcher = dispatch.New(c.throttle, c.store, c.endpoint, cfg.Lease, c.stopping)
-	c.metrics = &metrics.Collector{Meter: meter, Store: c.store, Dispatcher: c.dispatcher, Log: log, Storage: cfg.Storage, Ready: c.Ready}
+	c.metrics = &metrics.Collector{Meter: meter, Store: c.store, Dispatcher: c.dispatcher, Log: log, Ready: c.Ready}
 	reader := &lookup.Reader{Store: c.store}
 	publisher := &events.Publisher{Store: c.store, Lookup: reader, Endpoint: c.endpoint, Log: log}
 	writer := &tasks.Writer{

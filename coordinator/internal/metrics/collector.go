@@ -9,7 +9,6 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/taskweir/taskweir/broker"
 	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/dispatch"
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
@@ -57,7 +56,6 @@ type Collector struct {
 	Store      *store.Store
 	Dispatcher *dispatch.Dispatcher
 	Log        *loop.Logger
-	Storage    broker.Config
 	// Ready returns nil if the replica can read the state of the namespace.
 	Ready func(context.Context) error
 }

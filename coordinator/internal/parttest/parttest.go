@@ -111,7 +111,7 @@ func (p *Parts) build(storage broker.Config) *api.Server {
 	e := &transport.Endpoint{Conn: p.Conn, Namespace: Namespace, ID: rand.Text()[:12], ReplyPolicy: []string{"_INBOX."}, Log: log}
 	p.Roster, p.Lookup = roster.New(p.Store), &lookup.Reader{Store: p.Store}
 	p.Dispatcher = dispatch.New(p.Throttle, p.Store, e, leaseTime, p.Ctx.Done())
-	p.Metrics = &metrics.Collector{Meter: meter, Store: p.Store, Dispatcher: p.Dispatcher, Log: log, Storage: storage, Ready: p.Dispatcher.Probe}
+	p.Metrics = &metrics.Collector{Meter: meter, Store: p.Store, Dispatcher: p.Dispatcher, Log: log, Ready: p.Dispatcher.Probe}
 	p.Events = &events.Publisher{Store: p.Store, Lookup: p.Lookup, Endpoint: e, Log: log}
 	p.Tasks = &tasks.Writer{Store: p.Store, Lookup: p.Lookup, Dispatcher: p.Dispatcher, Events: p.Events, Endpoint: e, Meter: meter, Log: log}
 	p.Sweeper = &sweep.Sweeper{Store: p.Store, Dispatcher: p.Dispatcher, Tasks: p.Tasks, Endpoint: e, Log: log, Storage: storage}
