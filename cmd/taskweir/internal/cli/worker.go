@@ -60,6 +60,7 @@ and writes its answers to descriptor 4.`,
 	flags.StringVar(&f.config.Name, "name", "", "the worker's `name` in statuses (default from the host name)")
 	flags.StringSliceVar(&f.labels, "label", nil, "a label that tasks can require, as `LABEL=VALUE` (repeatable)")
 	flags.IntVar(&f.config.Priority, "worker-priority", 0, "-1000 to 1000; workers with a higher one are filled first")
+	flags.Var(config.Duration(&f.config.ExitWhenStuck, 0), "exit-when-stuck", "drain and exit with an error if a handler still runs this long after it should have stopped")
 	flags.BoolVar(&f.demo, "demo", false, "handle the demo.* types")
 	return cmd
 }
