@@ -73,6 +73,14 @@ groups:
           summary: Workers went silent while they ran tasks, which may now run twice.
           description: Look for workers that were killed or cut off. The coordinators' logs name them.
 
+      - alert: TaskweirHandlerStuck
+        expr: taskweir_worker_handlers_stuck > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A handler of {{ $labels.type }} on {{ $labels.instance }} was told to stop, and still holds its slot.
+          description: The worker's log names the task. Restart the worker to free the slot.
+
       - alert: TaskweirHostsCrash
         expr: sum without (instance, pod) (increase(taskweir_worker_host_recycles_total{cause=~"crashed|setup_failed"}[15m])) > 5
         labels: {severity: warning}
