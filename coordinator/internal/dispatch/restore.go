@@ -125,6 +125,9 @@ func (d *Dispatcher) rebuild(ctx context.Context) error {
 	}
 	var stateLost bool
 	doc, err := d.controls.Update(ctx, controlKey, func(doc *store.Document[control]) bool {
+		if !doc.Value.enrolled() {
+			return false
+		}
 		stateLost = doc.Value.Epoch != 0
 		// The time keeps epochs rising even if JetStream has lost the last ones.
 		doc.Value.Epoch = max(doc.Value.Epoch+1, d.epoch.Load()+1, uint64(d.store.Now().UTC().UnixMilli()))
@@ -135,6 +138,9 @@ func (d *Dispatcher) rebuild(ctx context.Context) error {
 	})
 	if err != nil {
 		return err
+	}
+	if !doc.Value.enrolled() { // the limits are lost with it, so the caller must try again once they are back
+		return d.Reconcile(ctx, false)
 	}
 	d.raiseEpoch(doc.Value.Epoch)
 	sessions, err := d.roster.List(ctx)

@@ -77,12 +77,17 @@ func (s *state) isOpen(gate *scope) bool {
 }
 
 // wakeAt lets the first few waiters of an open gate try again. The others follow while it stays open.
-func (s *state) wakeAt(gate *scope) {
+// One free slot can open the gates of many crews, so only a few lanes are woken at a time.
+func (s *state) wakeAt(gate *scope, wakeable *int) {
 	if gate.waiters.empty() || !s.isOpen(gate) {
 		return
 	}
-	for range min(wokenAtOnce, len(gate.waiters.items)) {
-		s.moves--
+	count := min(wokenAtOnce, len(gate.waiters.items))
+	if gate.crew != nil {
+		count = min(count, *wakeable)
+		*wakeable -= count
+	}
+	for range count {
 		w := gate.waiters.first()
 		s.unpark(w)
 		if w.asLane != nil {
@@ -102,8 +107,12 @@ func (s *state) settle() {
 		s.touch(s.scope(id))
 	}
 	s.unfinished = s.unfinished[:0]
+	wakeable := 2 * wokenAtOnce
 	for _, gate := range s.touchedScopes {
-		s.wakeAt(gate)
+		s.wakeAt(gate, &wakeable)
+	}
+	if len(s.unfinished) > 0 {
+		s.moves -= 2 * wokenAtOnce
 	}
 	drain(&s.touchedQueues, func(q *queue) {
 		q.touched = false

@@ -136,7 +136,7 @@ func (r *Redis) UseFormat(format int) {
 	if format == 1 {
 		chosen = format1
 	}
-	r.keyspace.Store(chosen.in(r.namespace))
+	r.keyspace.Store(chosen().in(r.namespace))
 }
 
 // Close closes the connections. The state stays in Redis.

@@ -30,7 +30,7 @@ func fillEveryKey(t *testing.T, r *Redis) (*rig, Result) {
 func TestALostKeyEndsTheEpoch(t *testing.T) {
 	t.Parallel()
 	url := testbed.Redis(t).URL()
-	for i, name := range format2.keyNames {
+	for i, name := range keyNames2 {
 		t.Run(name, func(t *testing.T) {
 			ns := newNamespace()
 			r := openRedis(t, url, ns)
@@ -44,7 +44,7 @@ func TestALostKeyEndsTheEpoch(t *testing.T) {
 func TestAKeyOfAnotherTypeEndsTheEpochWhenItIsUsed(t *testing.T) {
 	t.Parallel()
 	url := testbed.Redis(t).URL()
-	for i, name := range format2.keyNames {
+	for i, name := range keyNames2 {
 		t.Run(name, func(t *testing.T) {
 			ns := newNamespace()
 			r := openRedis(t, url, ns)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 // Format 1 is the state that the first release keeps in Redis. A replica uses it, with the scripts
@@ -13,8 +14,12 @@ var (
 	readers1 = []string{"clock", "memory", "store", "head", "members", "rate", "kinds", "keys", "holds", "lanes", "tickets", "leases"}
 	writers1 = append(slices.Clip(readers1), "limits", "sessions")
 
-	format1 = &layout{
-		keyNames: []string{"state", "tickets", "index", "queue", "scheduled", "alarms", "types", "keys", "rotas", "open", "refills"},
+	keyNames1 = []string{"state", "tickets", "index", "queue", "scheduled", "alarms", "types", "keys", "rotas", "open", "refills"}
+)
+
+var format1 = sync.OnceValue(func() *layout {
+	return &layout{
+		keyNames: keyNames1,
 		step:     script(1, writers1, "cursor", "select", "dispatch", "step"),
 		reset:    script(1, writers1, "reset"),
 		inspect:  script(1, readers1, "inspect"),
@@ -22,7 +27,7 @@ var (
 		stats:    script(1, readers1, "stats"),
 		packStep: packStep1, packReset: packReset1,
 	}
-)
+})
 
 func packStep1(step Step) []byte {
 	p := &packer{}

@@ -31,7 +31,7 @@ func OpenRedis(ctx context.Context, url string, access Access, ns schema.Namespa
 		return nil, fmt.Errorf("bad Redis URL: %w", err)
 	}
 	r := &Redis{client: client, namespace: ns, lockKeys: lockKeys(ns), checkKeys: keys(ns, "check"), seen: version{epoch: -1}}
-	r.keyspace.Store(format2.in(ns))
+	r.keyspace.Store(format2().in(ns))
 	if err := r.checkServer(ctx, target.mode); err != nil {
 		_ = client.Close() // The first error is the one to tell.
 		return nil, fmt.Errorf("cannot use Redis at %s: %w", target, err)

@@ -1,11 +1,14 @@
 package throttle
 
 import (
+	"cmp"
 	"embed"
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/redis/go-redis/v9"
 
@@ -28,8 +31,13 @@ var (
 	readers = []string{"clock", "memory", "store", "head", "members", "scopes", "types", "crews", "waits", "lanes", "queues", "tickets", "leases"}
 	writers = append(slices.Clip(readers), "limits", "sessions", "settle")
 
-	format2 = &layout{
-		keyNames: []string{"state", "tickets", "queues", "lanes", "types", "scopes", "rules", "index", "backlog", "scheduled", "alarms", "timers"},
+	keyNames2 = []string{"state", "tickets", "queues", "lanes", "types", "scopes", "rules", "index", "backlog", "scheduled", "alarms", "timers"}
+)
+
+// Joining the scripts takes milliseconds, which most commands need not spend.
+var format2 = sync.OnceValue(func() *layout {
+	return &layout{
+		keyNames: keyNames2,
 		step:     script(2, writers, "select", "dispatch", "step"),
 		reset:    script(2, writers, "reset"),
 		inspect:  script(2, readers, "inspect"),
@@ -37,37 +45,60 @@ var (
 		stats:    script(2, readers, "stats"),
 		packStep: packStep, packReset: packReset,
 	}
+})
 
+var (
 	lockScript  = script(2, nil, "clock", "memory", "lock")
 	checkScript = script(2, nil, "check")
 )
 
-// A part's locals are its own. It names in its heading what later parts may use.
-var exportsLine = regexp.MustCompile(`(?m)^-- Exports +(.+)$`)
+var (
+	// A part's locals are its own. It names in its heading what later parts may use.
+	exportsLine = regexp.MustCompile(`(?m)^-- Exports +(.+)$`)
+	// A constant is a name in capitals that a line of its own sets to a literal.
+	constantLine = regexp.MustCompile(`(?m)^([A-Z_]+) = (\d+|'[\w+]+')( --.*)?$`)
+	capitals     = regexp.MustCompile(`\b[A-Z_]{2,}\b`)
+)
 
-// script joins parts. A format has its own version of a part in a folder, where it differs from the newest.
+// script joins parts. It writes constants out where they are used, as Lua allows only 200 locals.
 func script(format int, base []string, more ...string) *redis.Script {
-	var source strings.Builder
-	fmt.Fprintf(&source, "local FORMAT, MAX_PROMOTED, MAX_GRANTED, MAX_MOVES, WOKEN_AT_ONCE = %d, %d, %d, %d, %d\n",
-		format, maxPromoted, maxGranted, maxMoves, wokenAtOnce)
-	fmt.Fprintf(&source, "local ROUND_LANES, CROWDED_TURN, FIRST_TURN, REAP_INTERVAL = %d, %d, %d, %d\n",
-		roundLanes, crowdedTurn, int64(firstTurn), ReapInterval.Microseconds())
-	fmt.Fprintf(&source, "local RATE_BUCKETS, MAX_RATE_RECOVERY, LEAST_LOADED, PACK = %d, %d, %d, %d\n",
-		rateBuckets, MaxRateRecovery.Microseconds(), LeastLoaded, Pack)
-	for _, part := range slices.Concat(base, more) {
-		text, err := luaFiles.ReadFile(fmt.Sprintf("lua/format%d/%s.lua", format, part))
-		if err != nil {
-			text, err = luaFiles.ReadFile("lua/" + part + ".lua")
-		}
-		if err != nil {
-			panic(err) // The files are compiled in.
-		}
-		for _, exports := range exportsLine.FindAllSubmatch(text, -1) {
-			fmt.Fprintf(&source, "local %s\n", exports[1])
-		}
-		fmt.Fprintf(&source, "do\n%send\n", text)
+	constants := map[string]string{}
+	for name, value := range map[string]int64{
+		"FORMAT": int64(format), "MAX_PROMOTED": maxPromoted, "MAX_GRANTED": maxGranted, "MAX_MOVES": maxMoves,
+		"WOKEN_AT_ONCE": wokenAtOnce, "ROUND_LANES": roundLanes, "CROWDED_TURN": crowdedTurn, "FIRST_TURN": firstTurn,
+		"REAP_INTERVAL": ReapInterval.Microseconds(), "RATE_BUCKETS": rateBuckets, "MAX_RATE_RECOVERY": MaxRateRecovery.Microseconds(),
+		"LEAST_LOADED": int64(LeastLoaded), "PACK": int64(Pack),
+	} {
+		constants[name] = strconv.FormatInt(value, 10)
 	}
-	return redis.NewScript(source.String())
+	var source strings.Builder
+	for _, part := range slices.Concat(base, more) {
+		text := readPart(format, part)
+		for _, line := range constantLine.FindAllStringSubmatch(text, -1) {
+			constants[line[1]] = line[2]
+		}
+		for _, line := range exportsLine.FindAllStringSubmatch(text, -1) {
+			for name := range strings.SplitSeq(line[1], ", ") {
+				if constants[name] == "" {
+					fmt.Fprintf(&source, "local %s\n", name)
+				}
+			}
+		}
+		fmt.Fprintf(&source, "do\n%send\n", constantLine.ReplaceAllString(text, ""))
+	}
+	return redis.NewScript(capitals.ReplaceAllStringFunc(source.String(), func(name string) string { return cmp.Or(constants[name], name) }))
+}
+
+// readPart returns a format's own version of a part, if it has one, and else the newest.
+func readPart(format int, part string) string {
+	text, err := luaFiles.ReadFile(fmt.Sprintf("lua/format%d/%s.lua", format, part))
+	if err != nil {
+		text, err = luaFiles.ReadFile("lua/" + part + ".lua")
+	}
+	if err != nil {
+		panic(err) // The files are compiled in.
+	}
+	return string(text)
 }
 
 // A keyspace is a layout in one namespace.
@@ -79,7 +110,7 @@ type keyspace struct {
 
 func (l *layout) in(ns schema.Namespace) *keyspace {
 	all := slices.Clone(l.keyNames)
-	for _, name := range slices.Concat(format1.keyNames, format2.keyNames) {
+	for _, name := range slices.Concat(keyNames1, keyNames2) {
 		if !slices.Contains(all, name) {
 			all = append(all, name)
 		}

@@ -276,7 +276,7 @@ func TestLanesThatCannotRunCostAStepNothing(t *testing.T) {
 	g.offerManyLanes(2000, func(i int) map[string]string { return map[string]string{"n": fmt.Sprint(i)} })
 
 	keys := r.keyspace.Load().stateKeys
-	lanes, types := keys[slices.Index(format2.keyNames, "lanes")], keys[slices.Index(format2.keyNames, "types")]
+	lanes, types := keys[slices.Index(keyNames2, "lanes")], keys[slices.Index(keyNames2, "types")]
 	for _, id := range r.client.HKeys(t.Context(), lanes).Val() {
 		g.must(r.client.HSet(t.Context(), lanes, id, "\xc1").Err()) // a script that reads one of them fails
 	}
@@ -301,6 +301,10 @@ func TestAnUpgradeKeepsTheRecentStarts(t *testing.T) {
 	_, err := r.Step(t.Context(), Step{})
 	equal(t, "a step on the older state", err, ErrStale)
 	g.epoch++
+	r.UseFormat(1)
+	_, err = r.Step(t.Context(), Step{Epoch: g.epoch})
+	equal(t, "a step of a replica that has heard of the epoch, but not of the format", err, ErrStale)
+	r.UseFormat(2)
 	g.must(r.Reset(t.Context(), Reset{Epoch: g.epoch, Limits: limits, StateLost: true}))
 	g.join("s", 8, "x")
 	g.wantGrants(g.offer(g.ticket("b", "x", all)), "s b 1")
@@ -310,4 +314,29 @@ func TestAnUpgradeKeepsTheRecentStarts(t *testing.T) {
 	equal(t, "an older step on the newer state", err, ErrStale)
 	r.UseFormat(2)
 	g.wantStats("x", TypeStats{Queued: 63, Running: 1, Workers: 1})
+}
+
+func TestManyCrewsStarveNoOtherLane(t *testing.T) {
+	t.Parallel()
+	forBoth(t, map[string]func(*rig){
+		"when one slot opens all their gates": func(r *rig) {
+			const workers = 25
+			r.start(Limits{})
+			r.join("idle", 1, "y")
+			var running Result
+			for i := range workers {
+				r.join(fmt.Sprint("s", i), 1, "x")
+				running = r.offer(r.ticket(fmt.Sprint("busy", i), "x", 1))
+			}
+			var retries []Offer
+			for i := range workers * workers {
+				o := r.ticket(fmt.Sprint("retry", i), "x", 1)
+				o.Avoid[0], o.Avoid[1] = fmt.Sprint("worker-s", i/workers), fmt.Sprint("worker-s", i%workers)
+				retries = append(retries, o)
+			}
+			r.drain(r.offer(retries...))
+			result := r.step(Step{Releases: releases(running, false), Offers: []Offer{r.ticket("other", "y", 1)}})
+			equal(r, "granted", tasksIn(result.Batches...), 2)
+		},
+	})
 }

@@ -5,11 +5,24 @@
 -- crew may have changed.
 --
 -- Exports  SESSION, FLEET, FLEET_SKILLS, FLEET_MEMBERS, MEMBER_WIDTH, sessionsOf, crewOf, isEmpty, roomOf
+-- Exports  moves, chargeScan
 
-SESSION, FLEET, FLEET_SKILLS, FLEET_MEMBERS = 's', 'f', 'k', 'm' -- prefixes in the state
+-- Prefixes in the state.
+SESSION = 's'
+FLEET = 'f'
+FLEET_SKILLS = 'k'
+FLEET_MEMBERS = 'm'
+
 MEMBER_WIDTH = 3 -- values for each member of a fleet: its session, its worker, and whether it takes tasks
 
 local NOBODY = {}
+
+moves = MAX_MOVES -- lanes and queues that the step may still wake or park
+
+-- chargeScan counts a look at many sessions as moves.
+function chargeScan(sessions)
+  moves = moves - math.floor(sessions / 64)
+end
 
 -- sessionsOf returns the sessions that have room.
 function sessionsOf(ids)
@@ -25,36 +38,41 @@ function sessionsOf(ids)
   return found
 end
 
--- meets takes a condition of a demand, and a session's labels: name, text, number.
-local function meets(labels, name, operator, operand)
-  for i = 1, #labels, 3 do
-    if labels[i] == name then
-      if operator == '=' then return labels[i + 1] == operand end
-      local number = labels[i + 2]
-      if number == operand then return #operator == 2 end
-      return number and (number < operand) == (sub(operator, 1, 1) == '<')
-    end
+local labelsOf = {} -- by session: its labels, each as its text and its number
+
+local function readLabels(sessionID)
+  local flat, labels = unpackAll(get(state, SESSION .. sessionID).labels), {}
+  for i = 1, #flat, 3 do
+    labels[flat[i]] = { flat[i + 1], flat[i + 2] }
   end
-  return false
+  labelsOf[sessionID] = labels
+  return labels
+end
+
+local function meets(label, operator, operand)
+  if not label or operator == '=' then return label and label[1] == operand end
+  if label[2] == operand then return #operator == 2 end
+  return label[2] and (label[2] < operand) == (sub(operator, 1, 1) == '<')
 end
 
 local function fits(sessionID, requires)
-  local labels = unpackAll(get(state, SESSION .. sessionID).labels)
+  local labels = labelsOf[sessionID] or readLabels(sessionID)
   for i = 1, #requires, 3 do
-    if not meets(labels, requires[i], requires[i + 1], requires[i + 2]) then return false end
+    if not meets(labels[requires[i]], requires[i + 1], requires[i + 2]) then return false end
   end
   return true
 end
 
 -- membersOf returns those members of a fleet that meet the requirements, if there are any.
-local function membersOf(fleetID, requires, into)
-  local members = get(state, FLEET_MEMBERS .. fleetID)
+local function membersOf(fleetID, requires)
+  local members, found = get(state, FLEET_MEMBERS .. fleetID), {}
   for i = 1, #members, MEMBER_WIDTH do
     if not requires or fits(members[i], requires) then
-      into[#into + 1] = { id = members[i], worker = members[i + 1], taking = members[i + 2] }
+      found[#found + 1] = { id = members[i], worker = members[i + 1], taking = members[i + 2] }
     end
   end
-  return into
+  chargeScan(#members / MEMBER_WIDTH)
+  return found
 end
 
 -- skill is 3 if a fleet has a lane's step, 1 if it is known to lack it, and otherwise 2.
@@ -64,17 +82,22 @@ local function skill(fleetID, lane)
   return string.find(steps, '\n' .. lane.type .. '\t' .. lane.step .. '\n', 1, true) and 3 or 1
 end
 
--- bestFleets returns the most skilled of the fleets that have a member fit for a lane.
+-- bestFleets returns the most skilled of the fleets that have a member fit for a lane. If the lane
+-- tells sessions apart, it also returns those members.
 local function bestFleets(lane)
-  local fleets, best = {}, 0
+  local fleets, members, best = {}, {}, 0
   for _, fleetID in ipairs(lane.counts.fleets) do
     local own = skill(fleetID, lane)
-    if own >= best and (not lane.requires or membersOf(fleetID, lane.requires, {})[1]) then
-      if own > best then fleets, best = {}, own end
+    local fit = own >= best and (lane.requires or lane.avoid) and membersOf(fleetID, lane.requires) or NOBODY
+    if own >= best and (fit[1] or not lane.requires) then
+      if own > best then fleets, members, best = {}, {}, own end
       fleets[#fleets + 1] = fleetID
+      for _, member in ipairs(fit) do
+        members[#members + 1] = member
+      end
     end
   end
-  return fleets
+  return fleets, members
 end
 
 -- leaveOut splits members into the ids to keep and the ids to avoid. It avoids as many of
@@ -100,12 +123,7 @@ local function leaveOut(members, avoid)
 end
 
 local function findCrew(lane)
-  local fleets = bestFleets(lane)
-  if not lane.requires and not lane.avoid then return { fleets = fleets, except = NOBODY, sessions = NOBODY } end
-  local members = {}
-  for _, fleetID in ipairs(fleets) do
-    membersOf(fleetID, lane.requires, members)
-  end
+  local fleets, members = bestFleets(lane)
   local kept, except = leaveOut(members, lane.avoid or NOBODY)
   if lane.requires then return { fleets = NOBODY, except = NOBODY, sessions = kept } end
   return { fleets = fleets, except = except, sessions = NOBODY }

@@ -89,6 +89,7 @@ local function serve(lane, share)
   if left <= 0 then return end
   while left > 0 and lane.ready > 0 and moves > 0 do
     local selected = selectSessions(lane, selection, left)
+    assert(selected[1], 'a crew with room has no open session') -- damaged state must not keep Redis in this loop
     for i, portion in ipairs(portions(selected, left, selection)) do
       if lane.ready == 0 then break end
       local session = editSession(selected[i].id)
@@ -163,6 +164,7 @@ end
 -- dispatch grants what it can, and reports whether it stopped to keep the step short.
 function dispatch()
   settle()
+  moves = max(moves, WOKEN_AT_ONCE) -- so that every step can grant something
   while slots() > 0 and moves > 0 and head.ready + #head.unfinished > 0 do
     local round, shares = nextRound()
     for i, lane in ipairs(round) do

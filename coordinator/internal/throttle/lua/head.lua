@@ -4,7 +4,7 @@
 -- ARGV[4]           the request, in MessagePack
 -- Result            empty if the state is stale, or else: epoch, steps, and the script's answer
 --
--- Exports  seenEpoch, seenSteps, head, startHead, isCurrentInFormat1, saveHead, trusted, above
+-- Exports  seenEpoch, seenSteps, head, startHead, isWholeInFormat1, saveHead, trusted, above
 
 seenEpoch, seenSteps = tonumber(ARGV[2]), tonumber(ARGV[3])
 
@@ -44,10 +44,6 @@ function startHead(epoch, fields)
   return fields
 end
 
-function isCurrentInFormat1()
-  return head and head.replid == replid and head.epoch >= seenEpoch and (head.epoch > seenEpoch or head.steps >= seenSteps)
-end
-
 -- countKeys returns how many keys exist beside the head's, or nil if an ACL forbids EXISTS.
 local function countKeys()
   return tonumber(redis.pcall('EXISTS', unpack(KEYS, 2)))
@@ -79,16 +75,23 @@ local function noWriteLost()
   return renamed
 end
 
+local function isWhole()
+  return head and noWriteLost() and noKeyLost() and head.epoch >= seenEpoch and (head.epoch > seenEpoch or head.steps >= seenSteps)
+end
+
+-- isWholeInFormat1 reports whether the state is of format 1, and has lost nothing.
+function isWholeInFormat1()
+  return head and (head.whole == replid or head.replid == replid) and head.epoch >= seenEpoch
+end
+
 -- trusted reports whether the state is current. If it is stale, the head is replaced by a
 -- tombstone that no caller trusts. Only a reset to an unused epoch replaces the tombstone.
 function trusted(knownEpoch)
-  if head and noWriteLost() and noKeyLost() and head.epoch >= max(knownEpoch, seenEpoch)
-    and (head.epoch > seenEpoch or head.steps >= seenSteps) then
-    return true
-  end
+  local whole = isWhole()
+  if whole and head.epoch >= knownEpoch then return true end
   local used = max(head and head.epoch or -1, seenEpoch)
   if used >= 0 and (not head or head[REPLID] or head.epoch < used) then
-    head = { epoch = used }
+    head = { epoch = used, whole = FORMAT == 1 and whole and replid or nil }
     ignoreMaxmemory(state.key)
     call('HSET', state.key, HEAD, pack(head))
   end

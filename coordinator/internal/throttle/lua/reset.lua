@@ -10,7 +10,7 @@ if epoch <= max(head and head.epoch or -1, seenEpoch) then
 end
 
 -- An upgrade keeps the recent starts, which format 1 has in the records of the types.
-local upgraded = isCurrentInFormat1() and call('HGETALL', types.key)
+local upgraded = isWholeInFormat1() and call('HGETALL', types.key)
 
 call('UNLINK', unpack(KEYS))
 head = newHead(epoch)

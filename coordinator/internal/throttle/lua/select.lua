@@ -43,6 +43,7 @@ end
 -- selectSessions returns the open sessions of the highest standing, best first.
 function selectSessions(lane, selection, wanted)
   local opened, selected, best = openSessions(crewOf(lane), selection, wanted), {}, -math.huge
+  chargeScan(#opened)
   if #opened == 1 then return opened end
   for _, session in ipairs(opened) do
     local own = standing(lane, session)

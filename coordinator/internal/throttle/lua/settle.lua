@@ -1,6 +1,6 @@
 -- Puts what has changed where it belongs, and saves it.
 --
--- Exports  newHead, moves, ringTimers, settle, saveAll
+-- Exports  newHead, ringTimers, settle, saveAll
 
 function newHead(epoch)
   return startHead(epoch, {
@@ -21,8 +21,6 @@ function newHead(epoch)
   })
 end
 
-moves = MAX_MOVES -- lanes and queues that the step may still wake or park
-
 function ringTimers()
   for _, id in ipairs(takeDue(timers, head, 'nextTimer', MAX_MOVES)) do
     local scope = get(scopes, id)
@@ -32,12 +30,15 @@ function ringTimers()
   end
 end
 
+local wakeable -- lanes that may still be woken before the dispatch gets another look
+
 -- wake lets the first few waiters of an open gate try again. The others follow while it stays open.
+-- One free slot can open the gates of many crews, so only a few lanes are woken at a time.
 local function wake(gate)
-  removeFrom(head.unfinished, gate.id)
   if gate.waiters == 0 or not isOpen(gate) then return end
-  for _, id in ipairs(firstWaiters(gate, WOKEN_AT_ONCE)) do
-    moves = moves - 1
+  local count = gate.crew and min(wakeable, WOKEN_AT_ONCE) or WOKEN_AT_ONCE
+  if gate.crew then wakeable = wakeable - min(count, gate.waiters) end
+  for _, id in ipairs(count > 0 and firstWaiters(gate, count) or {}) do
     if #id == LANE_BYTES then
       local lane = get(lanes, id)
       withdrawLane(lane)
@@ -62,12 +63,15 @@ end
 
 -- settle wakes the waiters of the gates that have opened, and places the queues and lanes that have changed.
 function settle()
+  prefetch(scopes, head.unfinished, 1)
   for _, id in ipairs(head.unfinished) do
     touch(get(scopes, id))
   end
+  head.unfinished, wakeable = {}, 2 * WOKEN_AT_ONCE
   for i = 1, #touchedScopes do -- waking touches only gates that are closed, or are touched already
     wake(touchedScopes[i])
   end
+  if head.unfinished[1] then moves = moves - 2 * WOKEN_AT_ONCE end
   drain(touchedQueues, placeQueue)
   drain(touchedLanes, placeLane)
   drain(touchedScopes, settleScope)

@@ -20,7 +20,9 @@
 
 pack, unpackAll, sub = cmsgpack.pack, cmsgpack.unpack, string.sub
 
-HEAD, BATCH = 'h', 'b' -- prefixes in the state
+-- Prefixes in the state.
+HEAD = 'h'
+BATCH = 'b'
 
 local CHUNK = 4000 -- arguments in one command: Lua's stack holds 8,000
 

@@ -34,8 +34,13 @@ end
 local function touchCrewsUnder(prefix)
   if head.crewGates == 0 then return end
   saveSet(index)
-  for _, entry in ipairs(range(index, prefix, '-1')) do
-    touch(get(scopes, sub(entry, -GATE_BYTES)))
+  local entries, ids = range(index, prefix, '-1'), {}
+  for i = 1, #entries do -- from another one in each step, as only the first few may get the room
+    ids[i] = sub(entries[(i + head.steps) % #entries + 1], -GATE_BYTES)
+  end
+  prefetch(scopes, ids, 1)
+  for _, id in ipairs(ids) do
+    touch(get(scopes, id))
   end
 end
 
