@@ -40,7 +40,6 @@ type Store struct {
 
 	namespace                          schema.Namespace
 	intake, records, blobs, tags, meta stream
-	consumer                           jetstream.Consumer
 	reader                             reader
 
 	// Inspection rings when the streams may need [Store.Mend].
