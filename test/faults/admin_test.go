@@ -5,6 +5,7 @@ package faults
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"slices"
 	"strings"
 	"testing"
@@ -75,6 +76,32 @@ func (a *admin) stepDown(kind, name string) {
 	})
 }
 
+// deleteStream tries until it has an answer. An earlier try may have succeeded without one.
+func (a *admin) deleteStream(name string) {
+	testbed.Eventually(a.t, name+" to be deleted", func() bool {
+		ctx, cancel := context.WithTimeout(a.t.Context(), adminTimeout)
+		defer cancel()
+		err := a.js.DeleteStream(ctx, name)
+		return err == nil || errors.Is(err, jetstream.ErrStreamNotFound)
+	})
+}
+
+func (a *admin) deleteConsumers(name string) {
+	testbed.Eventually(a.t, "the consumers of "+name+" to be deleted", func() bool {
+		ctx, cancel := context.WithTimeout(a.t.Context(), adminTimeout)
+		defer cancel()
+		stream, err := a.js.Stream(ctx, name)
+		if err != nil {
+			return false
+		}
+		deleted := false
+		for consumer := range stream.ConsumerNames(ctx).Name() {
+			deleted = stream.DeleteConsumer(ctx, consumer) == nil
+		}
+		return deleted
+	})
+}
+
 // replicasCurrent reports whether every node has its copy of every stream again, so
 // that the next fault leaves a majority.
 func (s *system) replicasCurrent() bool {
@@ -85,11 +112,14 @@ func (s *system) replicasCurrent() bool {
 			return false
 		}
 	}
-	return streams != nil
+	return len(streams) == s.streams
 }
 
-// leader returns a node that leads a stream, as breaking another proves little.
+// leader returns a node that leads a stream of the main namespace, as breaking another proves little.
 func (s *system) leader(victim int) *testbed.NATSNode {
-	name := pick(s.admin.awaitStreams(), victim).Cluster.Leader
+	streams := slices.DeleteFunc(s.admin.awaitStreams(), func(stream *jetstream.StreamInfo) bool {
+		return !strings.Contains(stream.Config.Name, string(mainNamespace))
+	})
+	name := pick(streams, victim).Cluster.Leader
 	return s.nats[slices.IndexFunc(s.nats, func(node *testbed.NATSNode) bool { return node.Name() == name })]
 }

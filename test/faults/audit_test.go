@@ -19,6 +19,18 @@ import (
 
 // audit logs what a system without load says of its slots and its tasks.
 func (s *system) audit(l *load) {
+	s.auditSlots(l)
+	if l.namespace == scratchNamespace {
+		s.auditRetention(l)
+	} else {
+		s.auditTasks(l)
+	}
+	if _, err := l.client.Get(s.t.Context(), "never submitted"); !errors.Is(err, schema.ErrNotFound) {
+		s.t.Errorf("an unknown id gave %v", err)
+	}
+}
+
+func (s *system) auditSlots(l *load) {
 	left := history.Event{Kind: history.Drained, Count: -1}
 	within(testbed.Patience, func() bool {
 		stats, err := l.client.Stats(s.t.Context())
@@ -27,14 +39,24 @@ func (s *system) audit(l *load) {
 		}
 		return left.Count == 0
 	})
-	s.log.Add(left)
-	for typ, limit := range limits() {
+	l.log.Add(left)
+	for typ, limit := range l.namespace.limits() {
 		l.fill(typ, limit)
 	}
-	s.auditTasks(l)
-	if _, err := l.client.Get(s.t.Context(), "never submitted"); !errors.Is(err, schema.ErrNotFound) {
-		s.t.Errorf("an unknown id gave %v", err)
-	}
+}
+
+// auditRetention waits for retention to remove every task.
+func (s *system) auditRetention(l *load) {
+	var left history.Event
+	within(testbed.Patience, func() bool {
+		left = history.Event{Kind: history.Listed}
+		for status, err := range l.client.List(s.t.Context(), client.Filter{}) {
+			left.Count++
+			left.Note = fmt.Sprintf("the last is %s, %s; error: %v", status.ID, status.State, err)
+		}
+		return left.Count == 0
+	})
+	l.log.Add(left)
 }
 
 // fill takes all the slots under a limit. The stats alone could hide one that has leaked.

@@ -3,6 +3,7 @@
 package faults
 
 import (
+	"slices"
 	"syscall"
 
 	"github.com/taskweir/taskweir/internal/testbed"
@@ -11,17 +12,17 @@ import (
 func init() {
 	addFaults(
 		fault{"coordinator killed", partCoordinators, lease, func(s *system, victim int) func() {
-			return pick(s.coordinators, victim).kill()
+			return killAll(s.coordinatorsOn(victim))
 		}},
 		fault{"coordinator frozen", partCoordinators, 2 * lease, func(s *system, victim int) func() {
-			return freeze(pick(s.coordinators, victim).process)
+			var thaws []func()
+			for _, v := range s.coordinatorsOn(victim) {
+				thaws = append(thaws, freeze(v.process))
+			}
+			return together(thaws...)
 		}},
 		fault{"all coordinators killed", partCoordinators, 2 * lease, func(s *system, _ int) func() {
-			var restarts []func()
-			for _, v := range s.coordinators {
-				restarts = append(restarts, v.kill())
-			}
-			return together(restarts...)
+			return killAll(slices.Concat(s.coordinators, s.scratchCoordinators))
 		}},
 		fault{"worker killed", partWorkers, lease, func(s *system, victim int) func() {
 			return pick(s.workers, victim).kill()
@@ -35,6 +36,14 @@ func init() {
 func (v *service) kill() (restart func()) {
 	v.process.Kill()
 	return v.start
+}
+
+func killAll(services []*service) (restart func()) {
+	var restarts []func()
+	for _, v := range services {
+		restarts = append(restarts, v.kill())
+	}
+	return together(restarts...)
 }
 
 func freeze(p *testbed.Process) (thaw func()) {

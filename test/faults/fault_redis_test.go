@@ -23,6 +23,12 @@ func init() {
 			s.redis.Master().Do("FLUSHALL")
 			return func() {}
 		}},
+		fault{"Redis key lost", partRedis, 0, loseKey},
+		fault{"Redis at maxmemory", partRedis, 2 * lease, func(s *system, _ int) func() {
+			master := s.redis.Master()
+			master.Do("CONFIG", "SET", "maxmemory", 1)
+			return func() { master.Do("CONFIG", "SET", "maxmemory", 0) }
+		}},
 		fault{"Redis killed and restarted empty", partRedis, 2 * lease, killRedis},
 		fault{"Redis rolled back", partRedis, lease, func(s *system, _ int) func() {
 			master := s.redis.Master()
@@ -35,6 +41,18 @@ func init() {
 		}},
 		fault{"Redis frozen and failed over", partRedis, 0, freezeRedis},
 	)
+}
+
+// loseKey deletes one key of each namespace, as an eviction or an operator's slip does.
+func loseKey(s *system, victim int) func() {
+	const deleteOne = `
+		local keys = redis.call('KEYS', ARGV[1])
+		table.sort(keys)
+		return #keys > 0 and redis.call('DEL', keys[ARGV[2] % #keys + 1]) or 0`
+	for _, ns := range namespaces {
+		s.redis.Master().Await("1", "EVAL", deleteOne, 0, "*{"+string(ns)+"}*", victim)
+	}
+	return func() {}
 }
 
 // killRedis takes the sentinel down too, so that there is no master for a while.

@@ -9,7 +9,7 @@ import (
 	"github.com/taskweir/taskweir/internal/testbed"
 )
 
-const roomyStorage, tinyStorage = "64GiB", "1KiB"
+const roomyStorage, scratchStorage, tinyStorage = "64GiB", "256MiB", "1KiB"
 
 func init() {
 	addFaults(
@@ -39,7 +39,7 @@ func init() {
 
 // restartCoordinators changes --max-storage as an operator does, one replica at a time.
 func (s *system) restartCoordinators(maxStorage string) {
-	s.maxStorage = maxStorage
+	s.maxStorage[mainNamespace] = maxStorage
 	for _, v := range s.coordinators {
 		v.process.Signal(syscall.SIGTERM)
 		if err := v.process.Wait(); err != nil {

@@ -150,10 +150,24 @@ func (l *load) ask(ctx context.Context, as history.Kind, id string, request func
 func (j *job) get(id string)    { j.ask(j.ctx, history.Got, id, j.client.Get) }
 func (j *job) cancel(id string) { j.ask(j.ctx, history.Canceled, id, j.client.Cancel) }
 
+// attach returns a future for a task, once that is stored. It returns nil if the load was abandoned first.
+func (j *job) attach(id string) []*future {
+	for ; j.ctx.Err() == nil; time.Sleep(resendPause) {
+		f, err := client.Attach(j.ctx, j.client, j.def, id)
+		if err == nil {
+			return []*future{f}
+		}
+	}
+	return nil
+}
+
 func told(as history.Kind, since history.Time, id string, status schema.Status, err error) history.Event {
 	e := history.Event{Kind: as, Since: since, Task: id}
 	if err != nil {
 		e.Error = err.Error()
+		if errors.Is(err, schema.ErrNotFound) {
+			e.Error = history.NotFound
+		}
 		return e
 	}
 	e.State, e.Attempt = string(status.State), status.Attempt

@@ -19,7 +19,7 @@ func init() {
 		j.holdOrCancel(j.upTo(lease * 5 / 4))
 	}})
 	addKind(kind{name: "crowd", every: 4 * time.Second, most: 1, run: func(j *job) {
-		j.awaitGroup(j.submitGroup(lasting(globalLimit+8, 300*time.Millisecond), client.WithPriority(6)))
+		j.awaitGroup(j.submitGroup(lasting(*limitFlag+8, 300*time.Millisecond), client.WithPriority(6)))
 	}})
 }
 

@@ -20,12 +20,10 @@ import (
 	"github.com/taskweir/taskweir/test/faults/history"
 )
 
-// inboxPrefix lets the load overhear its client's events, and nobody else's.
-const inboxPrefix = "_INBOX.load"
-
 // A kind is one part of the load. Each is a file that calls addKind.
 type kind struct {
-	// name is the type of its tasks, and limit the limit on that, if any.
+	// name is the type of its tasks, and limit the limit on that, if any. A kind whose
+	// name starts with "scratch" runs in that namespace.
 	name  string
 	limit int
 	// perKey is the limit on each of its keys, if any.
@@ -43,23 +41,13 @@ var kinds []kind
 
 func addKind(k kind) { kinds = append(kinds, k) }
 
-// limits returns the limits by type, and the global one under "".
-func limits() map[string]int {
-	byType := map[string]int{"": globalLimit}
-	for _, k := range kinds {
-		if k.limit > 0 {
-			byType[k.name] = k.limit
-		}
-	}
-	return byType
-}
-
-// A load is the clients of the system.
+// A load is the clients of one namespace.
 type load struct {
-	ctx    context.Context
-	log    *history.Log
-	client *client.Client
-	acked  atomic.Int64 // tasks
+	namespace namespace
+	ctx       context.Context
+	log       *history.Log
+	client    *client.Client
+	acked     atomic.Int64 // tasks
 
 	stopStarting, abandon context.CancelFunc
 	running               sync.WaitGroup
@@ -72,14 +60,16 @@ type load struct {
 	ids []string
 }
 
-func startLoad(s *system, seed uint64, pace float64) *load {
+func startLoad(s *system, ns namespace, seed uint64, pace float64) *load {
+	// The prefix lets the load overhear its client's events, and nobody else's.
+	inboxPrefix := "_INBOX.load-" + string(ns)
 	nc := testbed.Connect(s.t, s.clientLink.urls(), nats.CustomInboxPrefix(inboxPrefix), nats.Timeout(3*time.Second))
-	c, err := client.New(nc, client.Config{})
+	c, err := client.New(nc, client.Config{Namespace: ns.name()})
 	if err != nil {
 		s.t.Fatal(err)
 	}
 	s.t.Cleanup(c.Close)
-	l := &load{log: s.log, client: c, open: map[*job]struct{}{}}
+	l := &load{namespace: ns, log: ns.logIn(s.log), client: c, open: map[*job]struct{}{}}
 	if _, err := nc.Subscribe(inboxPrefix+".*", l.overhear); err != nil {
 		s.t.Fatal(err)
 	}
@@ -87,7 +77,7 @@ func startLoad(s *system, seed uint64, pace float64) *load {
 	l.ctx, l.abandon = context.WithCancel(s.t.Context())
 	starting, l.stopStarting = context.WithCancel(l.ctx)
 	s.t.Cleanup(l.running.Wait)
-	for i, k := range kinds {
+	for i, k := range ns.kinds() {
 		if !k.steady {
 			k.every, k.most = time.Duration(float64(k.every)/pace), int(math.Ceil(float64(k.most)*pace))
 		}

@@ -44,6 +44,14 @@ var catalog []fault
 
 func addFaults(faults ...fault) { catalog = append(catalog, faults...) }
 
+// essential names the faults of a short run: the same number for each part.
+var essential = []string{
+	"NATS node killed", "NATS node cut off from its peers", "consumer lost", "stream lost: all",
+	"Redis emptied", "Redis killed and failed over", "Redis key lost", "Redis at maxmemory",
+	"coordinator killed", "coordinator frozen", "all coordinators killed", "coordinator to NATS: replies lost",
+	"worker killed", "worker frozen", "worker to NATS: cut", "client to NATS: replies lost",
+}
+
 // A round is faults that start together, in the order of their ends.
 type round struct {
 	number int
@@ -66,13 +74,16 @@ func (r round) String() string {
 
 // schedule returns rounds without end. If count leaves room, each fault first comes
 // alone, which shows its own recovery time, and then two to four come at once. A
-// shorter run breaks all four parts in every round.
+// shorter run breaks all four parts in every round, with the essential faults.
 func schedule(seed uint64, count int, only *regexp.Regexp) (iter.Seq[round], error) {
 	faults := slices.DeleteFunc(slices.Clone(catalog), func(f fault) bool { return !only.MatchString(f.name) })
 	if len(faults) == 0 {
 		return nil, fmt.Errorf("no fault's name matches %q", only)
 	}
 	filtered, long := only.String() != "", count >= len(faults)
+	if !filtered && !long {
+		faults = slices.DeleteFunc(faults, func(f fault) bool { return !slices.Contains(essential, f.name) })
+	}
 	return func(yield func(round) bool) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		dealAny := dealer(rng, faults)
@@ -138,11 +149,12 @@ func (s *system) apply(r round) {
 
 // awaitRecovery waits until every process is back, a new task has completed and all
 // older ones have ended. If that takes too long, the checker will say what is stuck.
-func (s *system) awaitRecovery(l *load) (recovered bool) {
+func (s *system) awaitRecovery(loads ...*load) (recovered bool) {
 	healed := history.Now()
 	return within(check.RecoveryBound, func() bool {
 		s.followRedisMaster()
-		return s.supervise() && l.movedPast(healed) && s.replicasCurrent()
+		behind := slices.ContainsFunc(loads, func(l *load) bool { return !l.movedPast(healed) })
+		return s.supervise() && !behind && s.replicasCurrent()
 	})
 }
 
@@ -177,5 +189,24 @@ func TestScheduleFollowsItsSeedAndHasEveryFault(t *testing.T) {
 		if !strings.Contains(text, f.name+" (") {
 			t.Errorf("the schedule lacks %q", f.name)
 		}
+	}
+}
+
+func TestShortScheduleHasEveryEssentialFault(t *testing.T) {
+	rounds, err := schedule(1, len(essential), regexp.MustCompile(""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var names []string
+	for r := range rounds {
+		for _, f := range r.faults {
+			names = append(names, f.name)
+		}
+		if len(names) >= len(essential) {
+			break
+		}
+	}
+	if got, want := slices.Sorted(slices.Values(names)), slices.Sorted(slices.Values(essential)); !slices.Equal(got, want) {
+		t.Errorf("a short run has %q, want %q", got, want)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"regexp"
+	"sync"
 	"testing"
 	"time"
 
@@ -19,10 +20,11 @@ import (
 
 var (
 	seedFlag   = flag.Uint64("seed", 1, "the seed of the schedule and the load; 0 picks one")
-	faultsFlag = flag.Int("faults", 12, "the least number of faults")
+	faultsFlag = flag.Int("faults", len(essential), "the least number of faults")
 	tasksFlag  = flag.Int64("tasks", 0, "the least number of tasks; faults go on until it is reached")
 	forFlag    = flag.Duration("for", time.Hour, "end the faults after this long, even if that leaves too few of them or of tasks")
 	paceFlag   = flag.Float64("pace", 0.2, "the share of the full load to offer")
+	limitFlag  = flag.Int("limit", 1024, "the global limit")
 	onlyFlag   = flag.String("only", "", "apply only the faults whose names match this regular expression, one at a time")
 	keepFlag   = flag.Bool("keep", false, "keep the logs of a run that passes too")
 )
@@ -46,13 +48,16 @@ func TestPromisesHoldUnderFaults(t *testing.T) {
 	t.Logf("seed %d, logs in %s", seed, dir)
 
 	s := startSystem(t, dir)
-	l := startLoad(s, seed, *paceFlag)
-	s.awaitRecovery(l)
+	l, scratch := startLoad(s, mainNamespace, seed, *paceFlag), startLoad(s, scratchNamespace, seed, *paceFlag)
+	s.awaitRecovery(l, scratch)
 	start, applied := time.Now(), 0
 	for r := range rounds {
 		s.apply(r)
 		healed := time.Now()
-		recovered := s.awaitRecovery(l)
+		recovered := s.awaitRecovery(l, scratch)
+		if !recovered {
+			t.Errorf("the system did not recover from %v", r)
+		}
 		applied += len(r.faults)
 		t.Logf("%s: %d faults, %d tasks; waited %.1f s after %v", healed.Format("15:04:05.0"), applied, l.acked.Load(), time.Since(healed).Seconds(), r)
 		if !recovered || time.Since(start) > *forFlag || applied >= *faultsFlag && l.acked.Load() >= *tasksFlag {
@@ -60,8 +65,14 @@ func TestPromisesHoldUnderFaults(t *testing.T) {
 		}
 	}
 	took := time.Since(start)
-	l.finish()
-	s.audit(l)
+	var audits sync.WaitGroup
+	for _, each := range []*load{l, scratch} {
+		audits.Go(func() {
+			each.finish()
+			s.audit(each)
+		})
+	}
+	audits.Wait()
 
 	events, err := history.Read(dir)
 	if err != nil {

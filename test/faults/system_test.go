@@ -19,8 +19,9 @@ const (
 	coordinators = 3
 	workers      = 4
 	lease        = 2 * time.Second
-	globalLimit  = 1024
-	// concurrency gives the workers more room than the limit allows, even without one of them.
+	// scratchCoordinators is how many of the coordinators have one of the scratch namespace beside them.
+	scratchCoordinators = 2
+	// concurrency gives the workers more room than the global limit allows, even without one of them.
 	concurrency = 384
 
 	workerProgram = "github.com/taskweir/taskweir/test/faults/worker"
@@ -36,11 +37,14 @@ type system struct {
 	admin                 *admin
 	redis                 *testbed.RedisSentinelSet
 	coordinators, workers []*service
+	scratchCoordinators   []*service
 	// redisLinks belong to all coordinators but the first, which asks the sentinel.
 	// They follow the master as a load balancer does: late.
 	redisLinks []*testbed.Proxy
 	clientLink link
-	maxStorage string
+	maxStorage map[namespace]string
+	// streams is how many the coordinators have made.
+	streams int
 }
 
 // A link is a process's way to a server, or to each server of a cluster.
@@ -54,6 +58,8 @@ type service struct {
 	command func(*service) *exec.Cmd
 	lives   int
 	process *testbed.Process
+	// ready says that the process has been ready. Its output keeps only the latest lines.
+	ready bool
 }
 
 func startSystem(t *testing.T, dir string) *system {
@@ -63,16 +69,11 @@ func startSystem(t *testing.T, dir string) *system {
 	}
 	t.Cleanup(func() { _ = log.Close() })
 	log.Add(history.Event{Kind: history.Lease, Length: lease, Note: time.Now().Format(time.RFC3339Nano)})
-	for typ, limit := range limits() {
-		log.Add(history.Event{Kind: history.Limit, Type: typ, Count: limit})
-	}
-	for _, k := range kinds {
-		if k.perKey > 0 {
-			log.Add(history.Event{Kind: history.KeyLimit, Type: k.name, Count: k.perKey})
-		}
+	for _, ns := range namespaces {
+		ns.logSettings(log)
 	}
 
-	s := &system{t: t, dir: dir, log: log, maxStorage: roomyStorage}
+	s := &system{t: t, dir: dir, log: log, maxStorage: map[namespace]string{mainNamespace: roomyStorage, scratchNamespace: scratchStorage}}
 	s.nats = testbed.NATSCluster(t, dir)
 	s.admin = newAdmin(t, s.nats)
 	s.redis = testbed.RedisSentinel(t)
@@ -83,33 +84,37 @@ func startSystem(t *testing.T, dir string) *system {
 			proxy := testbed.NewProxy(t, s.redis.Master().Addr())
 			s.redisLinks, redisURL = append(s.redisLinks, proxy), "redis://"+proxy.Addr()
 		}
-		s.coordinators = append(s.coordinators, s.startService("coordinator", i, func(v *service) *exec.Cmd { return s.coordinatorCommand(v, redisURL) }))
+		link := s.newNATSLink(i)
+		s.coordinators = append(s.coordinators, s.startCoordinator(mainNamespace, i, link, redisURL))
+		if i < scratchCoordinators {
+			s.scratchCoordinators = append(s.scratchCoordinators, s.startCoordinator(scratchNamespace, i, link, redisURL))
+		}
 	}
 	for i := range workers {
-		s.workers = append(s.workers, s.startService("worker", i, s.workerCommand))
+		s.workers = append(s.workers, s.startService(fmt.Sprint("worker-", i), s.newNATSLink(i), s.workerCommand))
 	}
 	testbed.Eventually(t, "every process to be ready", s.supervise)
+	s.streams = len(s.admin.awaitStreams())
 	return s
 }
 
-func (s *system) coordinatorCommand(v *service, redisURL string) *exec.Cmd {
-	args := []string{
-		"coordinator", "--nats", v.nats.urls(), "--redis", redisURL, "--replicas", "3", "--lease", lease.String(),
-		"--max-storage", s.maxStorage, "--keep-completed", "1000000000", "--keep-failed", "1000000000", // all are audited
-	}
-	for typ, limit := range limits() {
-		if typ == "" {
-			args = append(args, "--max-running", fmt.Sprint(limit))
-		} else {
-			args = append(args, "--max-running-type", fmt.Sprint(typ, "=", limit))
+func (s *system) startCoordinator(ns namespace, index int, nats link, redisURL string) *service {
+	return s.startService(fmt.Sprint(ns, "-coordinator-", index), nats, func(*service) *exec.Cmd {
+		args := []string{
+			"coordinator", "--nats", nats.urls(), "--redis", redisURL, "--replicas", "3", "--lease", lease.String(),
+			"--max-storage", s.maxStorage[ns],
 		}
+		return testbed.Command(s.t, testbed.Taskweir, append(args, ns.flags()...)...)
+	})
+}
+
+// coordinatorsOn returns the coordinators that share a machine, at most one of each namespace.
+func (s *system) coordinatorsOn(victim int) []*service {
+	machine := victim % coordinators
+	if machine < scratchCoordinators {
+		return []*service{s.coordinators[machine], s.scratchCoordinators[machine]}
 	}
-	for _, k := range kinds {
-		if k.perKey > 0 {
-			args = append(args, "--max-running-per-key", fmt.Sprint(k.name, "=", k.perKey))
-		}
-	}
-	return testbed.Command(s.t, testbed.Taskweir, args...)
+	return []*service{s.coordinators[machine]}
 }
 
 func (s *system) workerCommand(v *service) *exec.Cmd {
@@ -136,14 +141,15 @@ func (l link) urls() string {
 	return strings.Join(urls, ",")
 }
 
-func (s *system) startService(role string, index int, command func(*service) *exec.Cmd) *service {
-	v := &service{s: s, name: fmt.Sprint(role, "-", index), nats: s.newNATSLink(index), command: command}
+func (s *system) startService(name string, nats link, command func(*service) *exec.Cmd) *service {
+	v := &service{s: s, name: name, nats: nats, command: command}
 	v.start()
 	return v
 }
 
 func (v *service) start() {
 	v.lives++
+	v.ready = false
 	v.process = testbed.StartLogged(v.s.t, v.command(v), filepath.Join(v.s.dir, v.name+".log"))
 }
 
@@ -152,15 +158,16 @@ func (v *service) start() {
 // ready must never exit by itself.
 func (s *system) supervise() (allReady bool) {
 	allReady = true
-	for _, v := range slices.Concat(s.coordinators, s.workers) {
-		exited, ready := v.process.Exited(), strings.Contains(v.process.Output(), "msg=ready")
-		if exited && ready {
+	for _, v := range slices.Concat(s.coordinators, s.scratchCoordinators, s.workers) {
+		exited := v.process.Exited()
+		v.ready = v.ready || strings.Contains(v.process.Output(), "msg=ready")
+		if exited && v.ready {
 			s.t.Errorf("%s exited by itself: %v", v.name, v.process.Wait())
 		}
 		if exited {
 			v.start()
 		}
-		allReady = allReady && ready && !exited
+		allReady = allReady && v.ready
 	}
 	for _, node := range s.nats {
 		if node.Process().Exited() {

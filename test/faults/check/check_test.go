@@ -18,6 +18,7 @@ func rivals(s *story) {
 }
 
 // breaches holds changes to the sound story, by a word of the one rule that each breaks.
+// For a rule of the scratch namespace, the word is its start.
 var breaches = map[string]map[string]func(*story){
 	"never changes": {
 		"a task is lost": func(s *story) {
@@ -28,6 +29,9 @@ var breaches = map[string]map[string]func(*story){
 		"the state changes":     func(s *story) { s.find(history.Audited, "a").State = history.StateFailed },
 		"a task ends twice":     func(s *story) { s.find(history.Audited, "a").Finished++ },
 		"the result changes":    func(s *story) { s.find(history.Audited, "a").Result = "another" },
+		"a retried task is still failed": func(s *story) {
+			s.add(6460, history.Event{Kind: history.Got, Since: 6450 * ms, Task: "r", State: history.StateFailed, Attempt: 3})
+		},
 		"a task comes back to life": func(s *story) {
 			s.add(960, history.Event{Kind: history.Got, Since: 950 * ms, Task: "a", State: "queued"})
 		},
@@ -52,6 +56,13 @@ var breaches = map[string]map[string]func(*story){
 			s.ack("b", "any", 20_000)
 			s.end("b", history.StateFailed, 20_100)
 		},
+		"a retry gives too few attempts": func(s *story) {
+			for _, e := range s.events {
+				if e.Task == "r" && e.State == history.StateCompleted {
+					e.State, e.Attempt = history.StateFailed, 4
+				}
+			}
+		},
 		"nobody canceled": func(s *story) { s.remove(s.find(history.Canceled, "not due")) },
 	},
 	"group": {
@@ -66,11 +77,12 @@ var breaches = map[string]map[string]func(*story){
 				s.task(id, "any", 20_000, 20_100)
 			}
 		},
-		"a canceled handler's slot is freed early": func(s *story) { rivals(s); s.stopX("canceled", 21_000) },
-		"a cut-off worker stops too late":          func(s *story) { rivals(s); s.stopX(history.LeaseLost, 23_200) },
-		"a thawed worker does not stop":            func(s *story) { rivals(s); s.silenceX(21_000, 24_000) },
-		"the limit is passed before a freeze":      func(s *story) { rivals(s); s.silenceX(23_200, 25_000) },
-		"the limit is passed before a kill":        func(s *story) { rivals(s); s.silenceX(23_200, 99_000) },
+		"a canceled handler's slot is freed early":   func(s *story) { rivals(s); s.stopX("canceled", 21_000) },
+		"a cut-off worker stops too late":            func(s *story) { rivals(s); s.stopX(history.LeaseLost, 23_200) },
+		"a thawed worker does not stop":              func(s *story) { rivals(s); s.silenceX(21_000, 24_000) },
+		"the limit is passed before a freeze":        func(s *story) { rivals(s); s.silenceX(23_200, 25_000) },
+		"a host runs on while its worker is cut off": func(s *story) { rivals(s); s.hostX(21_000, 21_000) },
+		"the limit is passed before a kill":          func(s *story) { rivals(s); s.silenceX(23_200, 99_000) },
 	},
 	"no key": {
 		"two of one key run at once": func(s *story) {
@@ -97,14 +109,65 @@ var breaches = map[string]map[string]func(*story){
 	"resumes": {
 		"nothing completes again": func(s *story) {
 			s.add(21_000, history.Event{Kind: history.Fault, Since: 20_000 * ms, Round: 2})
+			s.inScratch(func() { s.task("z", "any", 22_000, 22_100) })
 		},
 		"an old task takes too long": func(s *story) { s.task("x", "any", 2500, 100_000) },
 		"only the next fault frees a task": func(s *story) {
 			s.task("x", "any", 2500, 20_500)
 			s.add(21_000, history.Event{Kind: history.Fault, Since: 20_000 * ms, Round: 2})
 			s.task("y", "any", 22_000, 22_100)
+			s.inScratch(func() { s.task("z", "any", 22_000, 22_100) })
 		},
 	},
+	"retried": {
+		"a retry does nothing":     func(s *story) { s.find(history.Resolved, "r").Attempt = 4 },
+		"it runs before the retry": func(s *story) { s.find(history.Retried, "r").Since = 6160 * ms },
+	},
+	"schedule": {
+		"a tick is missed":         func(s *story) { s.add(5500, history.Event{Kind: history.Planned, Task: "s@0"}) },
+		"a deleted schedule ticks": func(s *story) { s.run("x", "s@3", "any", 20_000, 20_100) },
+	},
+	"a host runs": {
+		"two tasks share a host":         func(s *story) { s.runInHost(2, 7050, 7150) },
+		"a host has the wrong env":       func(s *story) { s.find(history.Started, "h").Env = "other" },
+		"a host is not recycled in time": func(s *story) { s.runInHost(2, 7200, 7210); s.runInHost(3, 7300, 7310) },
+	},
+	"outlives": {
+		"a host is left behind": func(s *story) { s.find(history.Drained, "").At = 20_000 * ms; s.pulse("h", 7100, 11_000) },
+	},
+	"scratch: a task vanishes": {
+		"retention is early":                 func(s *story) { s.find(history.Got, "expired").At = 4100 * ms },
+		"retention takes an unfinished task": func(s *story) { s.remove(s.find(history.Lost, "")) },
+		"the lost stream did not hold it":    func(s *story) { s.find(history.Lost, "").Note = "META" },
+		"it was sent after the loss":         func(s *story) { s.find(history.Acked, "lost").Since = 2200 * ms },
+		"it had left the lost intake":        func(s *story) { s.inScratch(func() { s.run("x", "lost", "any", 1950, 2400) }) },
+	},
+	"scratch: retention": {
+		"a task stays":             func(s *story) { s.find(history.Listed, "").Count = 1 },
+		"the tasks are not listed": func(s *story) { s.remove(s.find(history.Listed, "")) },
+	},
+	"scratch: every future": {
+		"a future hangs in scratch":    func(s *story) { s.inScratch(func() { s.ack("x", "any", 20_000) }) },
+		"a future gives up in scratch": func(s *story) { s.find(history.Resolved, "lost").Error = "unavailable" },
+	},
+	"scratch: no limit": {
+		"a lost task's slot is freed early": func(s *story) { s.inScratch(func() { s.run("x", "lost", "only", 2050, 3150) }) },
+	},
+	"scratch: work resumes": {
+		"only the main namespace recovers": func(s *story) {
+			s.add(21_000, history.Event{Kind: history.Fault, Since: 20_000 * ms, Round: 2})
+			s.task("y", "any", 22_000, 22_100)
+		},
+	},
+	"scratch: slots": {
+		"a lost task keeps its ticket": func(s *story) { s.find(history.Drained, "scratch").Count = 1 },
+		"a lost task keeps its slot":   func(s *story) { s.find(history.Filled, "scratch").Count-- },
+	},
+}
+
+// means reports whether a key of breaches stands for a rule.
+func means(word, rule string) bool {
+	return strings.Contains(rule, word) && strings.HasPrefix(rule, "scratch") == strings.HasPrefix(word, "scratch")
 }
 
 func broken(report *Report) (names []string) {
@@ -122,7 +185,7 @@ func TestEachBreachIsFound(t *testing.T) {
 			t.Run(name, func(t *testing.T) {
 				s := soundStory()
 				change(s)
-				if got := broken(s.judge()); len(got) != 1 || !strings.Contains(got[0], word) {
+				if got := broken(s.judge()); len(got) != 1 || !means(word, got[0]) {
 					t.Errorf("the broken rules are %q, want only the one with %q", got, word)
 				}
 			})
@@ -136,7 +199,7 @@ func TestEachRuleIsTestedAndCanFail(t *testing.T) {
 		if v.Breaches > 0 || v.Cases == 0 {
 			t.Errorf("on the sound story: %+v", v)
 		}
-		if !slices.ContainsFunc(words, func(word string) bool { return strings.Contains(v.Rule, word) }) {
+		if !slices.ContainsFunc(words, func(word string) bool { return means(word, v.Rule) }) {
 			t.Errorf("no story breaks the rule %q", v.Rule)
 		}
 	}
@@ -149,6 +212,14 @@ func TestWhatThePromisesAllow(t *testing.T) {
 			rivals(s)
 			s.silenceX(21_000, 23_200)
 			s.stopX(history.LeaseLost, 23_210)
+		},
+		"a frozen worker's host runs on": func(s *story) { rivals(s); s.hostX(21_000, 24_000) },
+		"an event of the failure comes after the retry": func(s *story) {
+			s.add(6400, history.Event{Kind: history.Heard, Task: "r", State: history.StateFailed, Attempt: 3})
+		},
+		"a running task is lost with the records": func(s *story) {
+			s.find(history.Lost, "").Note = history.Records
+			s.inScratch(func() { s.run("x", "lost", "any", 1950, 2400) })
 		},
 		"two keys run side by side": func(s *story) {
 			s.task("x", "any", 3200, 3300)
@@ -184,8 +255,8 @@ func TestFigures(t *testing.T) {
 	s.add(4510, history.Event{Source: "y", Kind: history.Returned, Run: 1, Error: "scripted"})
 
 	report := s.judge()
-	if report.Tasks != 6 || report.Runs != 6 || report.Repeats != 1 {
-		t.Errorf("want 6 tasks, 6 runs and 1 repeat:\n%v", report)
+	if report.Tasks != 9 || report.Runs != 10 || report.Repeats != 1 {
+		t.Errorf("want 9 tasks, 10 runs and 1 repeat:\n%v", report)
 	}
 	if got, want := report.Recoveries["quake"], []Recovery{{Resumed: 400 * ms, CaughtUp: 1000 * ms}}; !slices.Equal(got, want) {
 		t.Errorf("the recoveries are %v, want %v", got, want)

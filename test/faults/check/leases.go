@@ -11,9 +11,11 @@ import (
 // allowed for it to be late, and half for the handlers to return.
 const gracesPerLease = 20
 
-// A process is a worker from one start to its exit.
+// A process is a worker or a host from one start to its exit.
 type process struct {
-	runs map[int]*run
+	// hosting is nil unless it is a host.
+	hosting *history.Event
+	runs    map[int]*run
 	// signs holds the times of all its events.
 	signs []history.Time
 }
@@ -22,6 +24,8 @@ type process struct {
 func (p *process) add(e *history.Event) (started *run) {
 	p.signs = append(p.signs, e.At)
 	switch r := p.runs[e.Run]; {
+	case e.Kind == history.Hosting:
+		p.hosting = e
 	case e.Kind == history.Started:
 		p.runs[e.Run] = &run{started: e}
 		return p.runs[e.Run]
@@ -46,7 +50,7 @@ func (p *process) settleLeases(lease time.Duration) {
 	grace := lease / gracesPerLease
 	doubts := p.doubts(grace)
 	for _, r := range p.runs {
-		end := p.signs[len(p.signs)-1]
+		end := p.lastSign()
 		if r.returned != nil {
 			end = r.returned.At
 		}
@@ -62,6 +66,20 @@ func (p *process) settleLeases(lease time.Duration) {
 			r.leased.to = min(r.leased.to, doubts[i].from)
 		}
 		r.excused = r.leased.to < end
+	}
+}
+
+func (p *process) lastSign() history.Time { return p.signs[len(p.signs)-1] }
+
+// excuseFor ends the count of a host's handlers where its worker stood still. It is the
+// worker that stops them in time. A worker that has died is no excuse.
+func (p *process) excuseFor(worker *process, lease time.Duration) {
+	doubts := worker.doubts(lease / gracesPerLease)
+	for _, r := range p.runs {
+		i := sort.Search(len(doubts), func(i int) bool { return doubts[i].to > r.leased.from })
+		if i < len(doubts) && doubts[i].from < r.leased.to {
+			r.leased.to, r.excused = doubts[i].from, true
+		}
 	}
 }
 

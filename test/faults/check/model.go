@@ -14,6 +14,8 @@ type model struct {
 	byID  map[string]*task
 	// runs holds every call of a handler.
 	runs []*run
+	// processes holds the workers and their hosts, by name.
+	processes map[string]*process
 	// other holds the events that are about no task, by kind.
 	other map[history.Kind][]*history.Event
 }
@@ -24,6 +26,8 @@ type task struct {
 	// told holds all that clients were told of the task.
 	told []*history.Event
 	runs []*run
+	// If a client retried the task, told starts after that, and failure is how it had ended before.
+	retried, failure *history.Event
 }
 
 // first returns the first thing of a kind that a client was told, or nil.
@@ -68,15 +72,14 @@ type span struct{ from, to history.Time }
 func (s span) empty() bool { return s.to <= s.from }
 
 func newModel(events []*history.Event) *model {
-	m := &model{byID: map[string]*task{}, other: map[history.Kind][]*history.Event{}}
-	workers := map[string]*process{}
+	m := &model{byID: map[string]*task{}, processes: map[string]*process{}, other: map[history.Kind][]*history.Event{}}
 	for _, e := range events {
 		switch e.Kind {
-		case history.Started, history.Stopped, history.Returned, history.Pulse:
-			if workers[e.Source] == nil {
-				workers[e.Source] = &process{runs: map[int]*run{}}
+		case history.Started, history.Stopped, history.Returned, history.Pulse, history.Hosting:
+			if m.processes[e.Source] == nil {
+				m.processes[e.Source] = &process{runs: map[int]*run{}}
 			}
-			if r := workers[e.Source].add(e); r != nil {
+			if r := m.processes[e.Source].add(e); r != nil {
 				t := m.task(e.Task)
 				m.runs, t.runs = append(m.runs, r), append(t.runs, r)
 			}
@@ -86,12 +89,22 @@ func newModel(events []*history.Event) *model {
 		case history.Canceled, history.Heard, history.Resolved, history.Got, history.Audited:
 			t := m.task(e.Task)
 			t.told = append(t.told, e)
+		case history.Retried:
+			m.task(e.Task).retried = e
 		default:
 			m.other[e.Kind] = append(m.other[e.Kind], e)
 		}
 	}
-	for _, p := range workers {
+	for _, p := range m.processes {
 		p.settleLeases(m.lease())
+		if p.hosting != nil {
+			p.excuseFor(m.processes[p.hosting.Note], m.lease())
+		}
+	}
+	for _, t := range m.tasks {
+		if t.retried != nil {
+			t.startOver()
+		}
 	}
 	return m
 }

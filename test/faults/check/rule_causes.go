@@ -24,8 +24,8 @@ func judgeCauses(m *model, v *Verdict) {
 		switch {
 		case final.State == history.StateCompleted && !slices.ContainsFunc(t.runs, gaveIt):
 			v.breach("%s was %s, which none of its %d handlers had returned", t.id, describe(final), len(t.runs))
-		case final.State == history.StateFailed && final.Attempt != t.acked.Count && !m.blocked(t):
-			v.breach("%s was allowed %d attempts, and was %s", t.id, t.acked.Count, describe(final))
+		case final.State == history.StateFailed && final.Attempt != t.attempts() && !m.blocked(t):
+			v.breach("%s was allowed %d attempts, and was %s", t.id, t.attempts(), describe(final))
 		case final.State == history.StateCanceled && t.first(history.Canceled) == nil && m.task(group).first(history.Canceled) == nil:
 			v.breach("%s was %s, and nobody canceled it", t.id, describe(final))
 		}

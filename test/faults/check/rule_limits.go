@@ -8,7 +8,10 @@ import (
 	"github.com/taskweir/taskweir/test/faults/history"
 )
 
-func init() { addRule("no limit is passed", "times that a limit was reached", judgeLimits) }
+func init() {
+	addRule("no limit is passed", "times that a limit was reached", judgeLimits)
+	addScratchRule("no limit is passed", "times that a limit was reached", judgeLimits)
+}
 
 func judgeLimits(m *model, v *Verdict) {
 	for _, limit := range m.other[history.Limit] {

@@ -13,7 +13,10 @@ const RecoveryBound = 90 * time.Second
 
 const never = history.Time(math.MaxInt64)
 
-func init() { addRule("work resumes unaided", "rounds of faults", judgeResumption) }
+func init() {
+	addRule("work resumes unaided", "rounds of faults", judgeResumption)
+	addScratchRule("work resumes unaided", "rounds of faults", judgeResumption)
+}
 
 // judgeResumption requires recovery from each round before the next begins.
 // Otherwise a later fault, such as a restart, could be what repaired the system.

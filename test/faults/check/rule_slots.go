@@ -6,7 +6,10 @@ import (
 	"github.com/taskweir/taskweir/test/faults/history"
 )
 
-func init() { addRule("slots return to zero, and all can be taken again", "limits", judgeSlots) }
+func init() {
+	addRule("slots return to zero, and all can be taken again", "limits", judgeSlots)
+	addScratchRule("slots return to zero, and all can be taken again", "limits", judgeSlots)
+}
 
 func judgeSlots(m *model, v *Verdict) {
 	if len(m.other[history.Drained]) == 0 {

@@ -41,7 +41,60 @@ func soundStory() *story {
 	s.add(9000, history.Event{Kind: history.Drained})
 	s.add(9000, history.Event{Kind: history.Filled, Count: 2})
 	s.add(9000, history.Event{Kind: history.Filled, Type: "one", Count: 1})
+
+	s.addTick()
+	s.addRetry()
+	s.addHost()
+	s.inScratch(s.addScratch)
 	return s
+}
+
+// addTick has a schedule tick once before it is deleted.
+func (s *story) addTick() {
+	s.add(5500, history.Event{Kind: history.Planned, Task: "s@1"})
+	s.task("s@1", "any", 5600, 5700)
+	s.add(5800, history.Event{Kind: history.Unscheduled, Task: "s@2"})
+}
+
+// addRetry has a task fail its third attempt, and complete its fourth after a retry.
+func (s *story) addRetry() {
+	s.ack("r", "any", 6000)
+	s.add(6000, history.Event{Source: "r0", Kind: history.Started, Run: 1, Task: "r", Attempt: 3})
+	s.add(6010, history.Event{Source: "r0", Kind: history.Returned, Run: 1, Error: "scripted"})
+	s.add(6020, history.Event{Kind: history.Resolved, Task: "r", State: history.StateFailed, Attempt: 3})
+	s.add(6200, history.Event{Kind: history.Retried, Since: 6100 * ms, Task: "r", State: "queued", Attempt: 3})
+	s.run("r", "r", "any", 6150, 6300).Attempt = 4
+	s.end("r", history.StateCompleted, 6300)
+}
+
+// addHost has a host of the worker w run the first of its two tasks.
+func (s *story) addHost() {
+	s.pulse("w", 7000, 8000)
+	s.add(7000, history.Event{Source: "h", Kind: history.Hosting, Note: "w", Count: 2})
+	s.task("h", "any", 7010, 7100)
+}
+
+// addScratch has one task removed by retention, and one lost with the intake.
+func (s *story) addScratch() {
+	s.add(0, history.Event{Kind: history.Keep, Length: 1000 * ms})
+	s.add(0, history.Event{Kind: history.Limit, Type: "only", Count: 1})
+	s.ack("lost", "only", 1900)
+	s.add(2100, history.Event{Kind: history.Lost, Since: 2000 * ms, Note: history.Intake})
+	s.add(2500, history.Event{Kind: history.Resolved, Task: "lost", Error: history.NotFound})
+	s.task("expired", "only", 3100, 3200)
+	s.add(4300, history.Event{Kind: history.Got, Task: "expired", Error: history.NotFound})
+	s.add(9000, history.Event{Kind: history.Drained, Task: "scratch"})
+	s.add(9000, history.Event{Kind: history.Filled, Task: "scratch", Type: "only", Count: 1})
+	s.add(9000, history.Event{Kind: history.Listed})
+}
+
+// inScratch puts the events that tell adds in the scratch namespace.
+func (s *story) inScratch(tell func()) {
+	before := len(s.events)
+	tell()
+	for _, e := range s.events[before:] {
+		e.Scratch = true
+	}
 }
 
 func (s *story) add(at time.Duration, e history.Event) *history.Event {
@@ -69,13 +122,31 @@ func (s *story) cancel(id string, at time.Duration) {
 	s.end(id, history.StateCanceled, at)
 }
 
-// run has a worker of the given name run a task.
-func (s *story) run(worker, id, typ string, from, to time.Duration) {
-	s.add(from, history.Event{Source: worker, Kind: history.Started, Run: 1, Task: id, Type: typ, Attempt: 1})
-	for at := from; at < to; at += 20 {
-		s.add(at, history.Event{Source: worker, Kind: history.Pulse})
-	}
+// run has a worker of the given name run a task, and returns the start.
+func (s *story) run(worker, id, typ string, from, to time.Duration) *history.Event {
+	started := s.add(from, history.Event{Source: worker, Kind: history.Started, Run: 1, Task: id, Type: typ, Attempt: 1})
+	s.pulse(worker, from, to)
 	s.add(to, history.Event{Source: worker, Kind: history.Returned, Run: 1, Result: "of " + id})
+	return started
+}
+
+func (s *story) pulse(process string, from, to time.Duration) {
+	for at := from; at < to; at += 20 {
+		s.add(at, history.Event{Source: process, Kind: history.Pulse})
+	}
+}
+
+// runInHost has the host h run a further task, which has no client.
+func (s *story) runInHost(number int, from, to time.Duration) {
+	s.add(from, history.Event{Source: "h", Kind: history.Started, Run: number, Task: "unasked"})
+	s.add(to, history.Event{Source: "h", Kind: history.Returned, Run: number})
+}
+
+// hostX makes x a host of the worker w, which stands still between two times.
+func (s *story) hostX(stillFrom, stillTo time.Duration) {
+	s.add(19_990, history.Event{Source: "x", Kind: history.Hosting, Note: "w", Count: 1})
+	s.pulse("w", 8000, stillFrom)
+	s.pulse("w", stillTo, 26_000)
 }
 
 // task is the whole life of a task, on a worker that has its name.

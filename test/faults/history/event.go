@@ -16,9 +16,12 @@ const (
 	Lease    Kind = "lease"     // Length
 	Limit    Kind = "limit"     // Count, and Type unless it is the global one
 	KeyLimit Kind = "key limit" // Count for each key of Type
+	Keep     Kind = "keep"      // retention keeps a finished task for Length
+	Lost     Kind = "lost"      // the stream Note was deleted, at some time from Since
 	Fault    Kind = "fault"     // Round and Note, its name; it lasted from Since
 	Drained  Kind = "drained"   // Count tasks were left in the stats after the load
 	Filled   Kind = "filled"    // Count slots could then be taken under the limit on Type
+	Listed   Kind = "listed"    // Count tasks were still stored when retention had had its time
 )
 
 // What clients log.
@@ -27,15 +30,23 @@ const (
 	Needs    Kind = "needs"    // the node Task needs the node Note
 	Refused  Kind = "refused"  // a submission failed with Error, and is sent again
 	Canceled Kind = "canceled" // a cancel of Task, sent at Since, was answered with a status
+	Retried  Kind = "retried"  // a retry of Task, first sent at Since, was answered with a status or an Error
 	Heard    Kind = "heard"    // an event had a final status
 	Resolved Kind = "resolved" // a future gave a status, or else an Error
 	Got      Kind = "got"      // a request sent at Since gave a status, or else an Error
 	Audited  Kind = "audited"  // the same, after the last fault
 )
 
-// What workers log. Run counts the handlers of one process.
+// What clients log of schedules. The id of a tick's task is the schedule's name, "@" and the time.
 const (
-	Started  Kind = "started"  // Run, Task, Type, Key, Attempt
+	Planned     Kind = "planned"     // a schedule has a tick whose task is Task
+	Unscheduled Kind = "unscheduled" // a schedule was deleted before the tick whose task would be Task
+)
+
+// What workers and their hosts log. Run counts the handlers of one process.
+const (
+	Hosting  Kind = "hosting"  // the process is a host of the worker Note, for Env and at most Count tasks
+	Started  Kind = "started"  // Run, Task, Type, Key, Env, Attempt
 	Stopped  Kind = "stopped"  // the context of Run ended, and Note says why
 	Returned Kind = "returned" // Run, and Result or Error
 	Pulse    Kind = "pulse"    // the process is running
@@ -43,6 +54,15 @@ const (
 
 // LeaseLost is the Note of a handler that was stopped because its lease was ending.
 const LeaseLost = "lease lost"
+
+// NotFound is the Error of a request about a task that is not stored.
+const NotFound = "not_found"
+
+// The streams that hold acknowledged tasks, as the Note of a loss names them.
+const (
+	Intake  = "INTAKE"
+	Records = "RECORDS"
+)
 
 // The final states.
 const (
@@ -59,10 +79,13 @@ type Event struct {
 	Kind   Kind   `json:"kind"`
 	At     Time   `json:"at"`
 	Since  Time   `json:"since,omitzero"`
+	// Scratch says that the event is about the namespace in which tasks may vanish.
+	Scratch bool `json:"scratch,omitzero"`
 
 	Task    string `json:"task,omitzero"`
 	Type    string `json:"type,omitzero"`
 	Key     string `json:"key,omitzero"`
+	Env     string `json:"env,omitzero"`
 	Members int    `json:"members,omitzero"`
 
 	State   string `json:"state,omitzero"`

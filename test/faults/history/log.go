@@ -23,6 +23,11 @@ func Now() Time {
 
 // A Log is the file of one process. It is safe for concurrent use.
 type Log struct {
+	*output
+	scratch bool
+}
+
+type output struct {
 	mu     sync.Mutex
 	file   *os.File
 	buffer bytes.Buffer
@@ -31,8 +36,11 @@ type Log struct {
 // Create starts the log of source in dir.
 func Create(dir, source string) (*Log, error) {
 	file, err := os.OpenFile(filepath.Join(dir, source+extension), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	return &Log{file: file}, err
+	return &Log{output: &output{file: file}}, err
 }
+
+// Scratch returns a log to the same file, whose events are about the scratch namespace.
+func (l *Log) Scratch() *Log { return &Log{output: l.output, scratch: true} }
 
 // Add sets the time of the events and writes them at once, so that they outlive
 // a kill. It panics if it cannot: a history with holes proves nothing.
@@ -41,7 +49,7 @@ func (l *Log) Add(events ...Event) {
 	defer l.mu.Unlock()
 	now, encoder := Now(), json.NewEncoder(&l.buffer)
 	for i := range events {
-		events[i].At = now
+		events[i].At, events[i].Scratch = now, l.scratch
 		if err := encoder.Encode(&events[i]); err != nil {
 			panic(err)
 		}

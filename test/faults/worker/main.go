@@ -10,6 +10,8 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"os"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -19,6 +21,7 @@ import (
 	"github.com/taskweir/taskweir/test/faults/history"
 	"github.com/taskweir/taskweir/test/faults/script"
 	"github.com/taskweir/taskweir/worker"
+	"github.com/taskweir/taskweir/worker/host"
 )
 
 const (
@@ -26,6 +29,8 @@ const (
 	pulseEvery = 20 * time.Millisecond
 	// linger keeps a stopped handler running, to show if its slot is freed too early.
 	linger = 20 * time.Millisecond
+	// tasksPerHost is low, so that hosts start and end during every fault.
+	tasksPerHost = 4
 )
 
 var (
@@ -44,7 +49,11 @@ func main() {
 }
 
 func run() error {
-	events, err := history.Create(*dir, *name)
+	source := *name
+	if host.Inside() {
+		source = fmt.Sprint(*name, ".host-", history.Now().Nanoseconds())
+	}
+	events, err := history.Create(*dir, source)
 	if err != nil {
 		return err
 	}
@@ -53,8 +62,8 @@ func run() error {
 			events.Add(history.Event{Kind: history.Pulse})
 		}
 	}()
-	// These are the settings of the taskweir command.
-	nc, err := nats.Connect(*urls, nats.DontRandomize(),
+	// These are the settings of the taskweir command. A host sends nothing, so it starts without NATS too.
+	nc, err := nats.Connect(*urls, nats.DontRandomize(), nats.RetryOnFailedConnect(host.Inside()),
 		nats.MaxReconnects(-1), nats.ReconnectWait(500*time.Millisecond), nats.PingInterval(5*time.Second))
 	if err != nil {
 		return err
@@ -64,35 +73,65 @@ func run() error {
 	if err != nil {
 		return err
 	}
-	h := &handler{events: events}
+	scratch, err := worker.New(nc, worker.Config{Name: *name, Concurrency: *concurrency, Namespace: script.Scratch})
+	if err != nil {
+		return err
+	}
+	runs := new(atomic.Int64)
+	h, scratchHandler := &handler{source, events, runs}, &handler{source, events.Scratch(), runs}
 	for _, typ := range flag.Args() {
-		if typ != script.FlowType {
-			worker.Handle(w, schema.Define[script.Script, string](typ), h.handle)
+		switch def := schema.Define[script.Script, string](typ); {
+		case typ == script.FlowType:
+			h.handleFlow(w)
+		case typ == script.HostedType:
+			worker.Handle(w, def, h.handle, worker.Isolated(h.hostConfig()))
+		case strings.HasPrefix(typ, script.Scratch):
+			worker.Handle(scratch, def, scratchHandler.handle)
+		default:
+			worker.Handle(w, def, h.handle)
 		}
 	}
-	h.handleFlow(w)
-	log.Print("msg=ready")
-	return w.Run(context.Background())
+	if !host.Inside() {
+		log.Print("msg=ready")
+	}
+	ended := make(chan error, 2)
+	go func() { ended <- w.Run(context.Background()) }()
+	go func() { ended <- scratch.Run(context.Background()) }()
+	return <-ended
 }
 
 type handler struct {
+	source string
 	events *history.Log
-	runs   atomic.Int64
+	runs   *atomic.Int64 // of the whole process
+}
+
+func (h *handler) hostConfig() host.Config {
+	return host.Config{
+		Recycle: host.Rules{AfterTasks: tasksPerHost, AfterIdle: 3 * time.Second},
+		Setup: func(_ context.Context, env string) error {
+			h.events.Add(history.Event{Kind: history.Hosting, Note: *name, Env: env, Count: tasksPerHost})
+			return nil
+		},
+	}
 }
 
 func (h *handler) handle(ctx context.Context, s script.Script) (string, error) {
 	task, _ := worker.TaskFrom(ctx)
 	run := int(h.runs.Add(1))
-	h.events.Add(history.Event{Kind: history.Started, Run: run, Task: task.ID, Type: task.Type, Key: task.Key, Attempt: task.Attempt})
+	h.events.Add(history.Event{Kind: history.Started, Run: run, Task: task.ID, Type: task.Type, Key: task.Key, Env: task.Env, Attempt: task.Attempt})
 	err := h.work(ctx, run, s.Work)
 	if err == nil && task.Attempt <= s.Failures {
+		if s.Crash {
+			os.Exit(1)
+		}
 		err = errors.New("the script says to fail")
 	}
 	if err != nil {
 		h.events.Add(history.Event{Kind: history.Returned, Run: run, Error: err.Error()})
 		return "", err
 	}
-	result := fmt.Sprint(*name, "/", run)
+	result := fmt.Sprint(h.source, "/", run)
 	h.events.Add(history.Event{Kind: history.Returned, Run: run, Result: result})
 	return result, nil
 }
