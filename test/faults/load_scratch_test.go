@@ -43,7 +43,7 @@ func init() {
 	}})
 }
 
-// awaitRemoval waits for the tasks, and then watches for a while when one of them goes.
+// awaitRemoval waits for the tasks, and then watches one of them until it is gone.
 // That wait is no part of a recovery.
 func (j *job) awaitRemoval(futures []*future) {
 	if futures == nil {
@@ -55,8 +55,8 @@ func (j *job) awaitRemoval(futures []*future) {
 	}
 	j.close()
 	id := pick(futures, j.rng.Int()).ID()
-	for range 4 {
-		time.Sleep(scratchKeep * 2 / 5)
+	for j.ctx.Err() == nil {
+		time.Sleep(scratchKeep * 3 / 4)
 		sent := history.Now()
 		status, err := j.client.Get(j.ctx, id)
 		if errors.Is(err, schema.ErrNotFound) {
