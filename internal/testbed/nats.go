@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"os"
 	"sync"
 	"testing"
 	"time"
@@ -83,6 +84,19 @@ func (s *NATSServer) Stop() {
 		s.running.WaitForShutdown()
 		s.running = nil
 	}
+}
+
+// CrashCopy starts a second server on a copy of this one's files, which is what a kill would
+// leave of them. No write may be under way.
+func (s *NATSServer) CrashCopy() *NATSServer {
+	s.t.Helper()
+	other := &NATSServer{t: s.t, addr: FreeAddr(s.t), dir: s.t.TempDir()}
+	if err := os.CopyFS(other.dir, os.DirFS(s.dir)); err != nil {
+		s.t.Fatal(err)
+	}
+	s.t.Cleanup(other.Stop)
+	other.Start()
+	return other
 }
 
 // Connect returns a connection to url that reconnects quickly and for ever, and

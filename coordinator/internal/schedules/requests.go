@@ -3,6 +3,7 @@ package schedules
 import (
 	"cmp"
 	"context"
+	"errors"
 	"reflect"
 	"slices"
 	"strings"
@@ -27,6 +28,10 @@ func scheduleKey(name string) string { return strings.ReplaceAll(name, ".", "~")
 
 func scheduleName(key string) string { return strings.ReplaceAll(key, "~", ".") }
 
+func exists(doc *storedSchedule) bool {
+	return doc.Revision != 0 && !doc.Malformed && !doc.Value.Deleted
+}
+
 // Set creates or replaces a schedule. A paused schedule stays paused, so a program that declares
 // its schedules at each start does not undo a pause.
 func (sc *Scheduler) Set(ctx context.Context, s schema.Schedule) (schema.ScheduleStatus, error) {
@@ -38,6 +43,7 @@ func (sc *Scheduler) Set(ctx context.Context, s schema.Schedule) (schema.Schedul
 	defer sc.creating.Unlock()
 	return sc.edit(ctx, s.Name, func(doc *storedSchedule) error {
 		e := &doc.Value
+		e.Deleted = false
 		if err := e.Retime(timetable.Timing{Cron: s.Cron, Zone: s.Zone, Every: s.Every}, sc.Store.Now().UTC()); err != nil {
 			return transport.Invalid(err)
 		}
@@ -93,7 +99,7 @@ func (sc *Scheduler) setPaused(ctx context.Context, request schema.ScheduleReque
 		return schema.ScheduleStatus{}, err
 	}
 	return sc.edit(ctx, request.Name, func(doc *storedSchedule) error {
-		if doc.Revision == 0 || doc.Malformed {
+		if !exists(doc) {
 			return noSchedule(request.Name)
 		}
 		return doc.Value.SetPaused(paused, sc.Store.Now().UTC())
@@ -123,19 +129,42 @@ func (sc *Scheduler) Delete(ctx context.Context, request schema.ScheduleRequest)
 	var deleted storedSchedule
 	for { // again if a tick wrote a newer version meanwhile
 		doc, err := sc.schedules.Get(ctx, scheduleKey(request.Name))
-		if err = cmp.Or(err, sc.schedules.Delete(ctx, doc), sc.schedules.Flush(ctx)); err != nil {
+		if err = cmp.Or(err, sc.erase(ctx, doc), sc.schedules.Flush(ctx)); err != nil {
 			return status, err
 		}
 		if doc.Revision == 0 {
 			break
 		}
-		deleted = doc
+		if !doc.Value.Deleted {
+			deleted = doc
+		}
 	}
 	if deleted.Revision == 0 {
 		return status, noSchedule(request.Name)
 	}
 	sc.announce(deleted.Key)
 	return scheduleStatus(deleted)
+}
+
+// erase removes the given version of a schedule. A newer version stays.
+//
+// NATS does not note on disk that a version was replaced. So after a crash, the version before
+// a removed one can come back. Two markers see to it that this version is a marker too.
+func (sc *Scheduler) erase(ctx context.Context, doc storedSchedule) error {
+	if doc.Revision == 0 {
+		return nil
+	}
+	doc.Value = timetable.Entry{Deleted: true}
+	for range 2 {
+		err := sc.schedules.Put(ctx, &doc)
+		if errors.Is(err, store.ErrConflict) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return sc.schedules.Delete(ctx, doc)
 }
 
 func noSchedule(name string) error {
@@ -160,7 +189,7 @@ func (sc *Scheduler) List(ctx context.Context, request schema.SchedulesRequest) 
 			page.Cursor = scheduleName(doc.Key)
 			break
 		}
-		if doc.Revision == 0 || doc.Malformed {
+		if !exists(&doc) {
 			continue
 		}
 		status, err := scheduleStatus(doc)

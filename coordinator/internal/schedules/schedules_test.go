@@ -33,6 +33,34 @@ func TestDeclaringAScheduleAgainKeepsItsTickAndItsPause(t *testing.T) {
 	}
 }
 
+func TestADeletedScheduleStaysDeletedAfterACrashOfNATS(t *testing.T) {
+	t.Parallel()
+	server := testbed.NATS(t)
+	p := parttest.New(t, server.Connect(t))
+	for _, name := range []string{"kept", "deleted"} {
+		_, err := p.Scheduler.Set(p.Ctx, hourly(name))
+		p.Check(err)
+	}
+	request := schema.ScheduleRequest{Name: "deleted"}
+	_, err := p.Scheduler.Pause(p.Ctx, request) // a second version, as each tick writes
+	p.Check(err)
+	_, err = p.Scheduler.Delete(p.Ctx, request)
+	p.Check(err)
+
+	p = parttest.New(t, server.CrashCopy().Connect(t))
+	page, err := p.Scheduler.List(p.Ctx, schema.SchedulesRequest{})
+	p.Check(err)
+	if len(page.Schedules) != 1 || page.Schedules[0].Schedule.Name != "kept" {
+		t.Fatalf("the schedules are %+v, want only the one that was kept", page.Schedules)
+	}
+	_, err = p.Scheduler.Unpause(p.Ctx, request)
+	parttest.WantError(t, err, schema.CodeNotFound, "no schedule")
+	_, err = p.Scheduler.Set(p.Ctx, hourly("deleted"))
+	p.Check(err)
+	_, err = p.Scheduler.Pause(p.Ctx, request)
+	p.Check(err)
+}
+
 func TestListPagesInTheOrderOfNames(t *testing.T) {
 	p := parttest.New(t, testbed.NATS(t).Connect(t))
 	var want, got []string

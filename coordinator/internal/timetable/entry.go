@@ -30,6 +30,8 @@ type Entry struct {
 	// Task is the submission, as bytes so that no encoder rewrites its args.
 	Task   []byte `json:"task"`
 	Paused bool   `json:"paused,omitzero"`
+	// Deleted marks an entry that stands for no schedule. It has no other field.
+	Deleted bool `json:"deleted,omitzero"`
 
 	// Next is the first tick that has not been dealt with. It is zero during a pause.
 	Next time.Time `json:"next,omitzero"`
@@ -42,9 +44,9 @@ type Entry struct {
 // Line returns the cron line to show.
 func (e *Entry) Line() string { return cmp.Or(e.Typed, e.Cron) }
 
-// WellFormed reports whether a stored entry has a timing and a task.
+// WellFormed reports whether a stored entry has a timing and a task, or is deleted.
 func (e *Entry) WellFormed() bool {
-	return (e.Cron != "" || e.Every > 0) && json.Unmarshal(e.Task, new(schema.Submission)) == nil
+	return e.Deleted || (e.Cron != "" || e.Every > 0) && json.Unmarshal(e.Task, new(schema.Submission)) == nil
 }
 
 // Retime sets the timing. If that is new, only ticks after now count.
