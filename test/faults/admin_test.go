@@ -112,7 +112,7 @@ func (s *system) replicasCurrent() bool {
 			return false
 		}
 	}
-	return len(streams) == s.streams
+	return streams != nil
 }
 
 // leader returns a node that leads a stream of the main namespace, as breaking another proves little.

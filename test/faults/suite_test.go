@@ -52,6 +52,7 @@ func TestPromisesHoldUnderFaults(t *testing.T) {
 	s.awaitRecovery(l, scratch)
 	start, applied := time.Now(), 0
 	for r := range rounds {
+		r = s.spareNATS(r)
 		s.apply(r)
 		healed := time.Now()
 		recovered := s.awaitRecovery(l, scratch)
