@@ -46,7 +46,7 @@ func addFaults(faults ...fault) { catalog = append(catalog, faults...) }
 
 // essential names the faults of a short run: the same number for each part.
 var essential = []string{
-	"NATS node killed", "NATS node cut off from its peers", "consumer lost", "stream lost: all",
+	"NATS node killed", "stream leaders changed", "consumer lost", "stream lost: all",
 	"Redis emptied", "Redis killed and failed over", "Redis key lost", "Redis at maxmemory",
 	"coordinator killed", "coordinator frozen", "all coordinators killed", "coordinator to NATS: replies lost",
 	"worker killed", "worker frozen", "worker to NATS: cut", "client to NATS: replies lost",
