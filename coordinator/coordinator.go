@@ -103,6 +103,7 @@ func open(ctx context.Context, nc *nats.Conn, cfg Config, now func() time.Time, 
 	if c.store, err = store.Open(ctx, nc, cfg.Namespace, cfg.Storage, now, c.stopping); err != nil {
 		return nil, errors.Join(err, c.throttle.Close())
 	}
+	c.store.LogDamageTo(cfg.Logger)
 	c.build(nc, cfg)
 	if err := c.join(ctx, cfg); err != nil {
 		c.close()
