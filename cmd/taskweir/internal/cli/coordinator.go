@@ -38,6 +38,7 @@ NATS, Redis and limits. They set up their storage in JetStream themselves.`,
     --max-running 100 --max-running-type email.send=5`,
 		Args: argsOfUse,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			a.queueLog()
 			if f.config.Redis == "" {
 				return errors.New("--redis needs a URL; to run without Redis, use 'taskweir serve'")
 			}

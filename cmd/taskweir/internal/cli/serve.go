@@ -59,6 +59,7 @@ func (a *app) serve(ctx context.Context, f *serveFlags) (err error) {
 	case f.coordinator.config.Storage.Replicas > 1:
 		return errors.New("--replicas must be 1 for serve, which runs a single NATS server")
 	}
+	a.queueLog()
 	if err := f.coordinator.checkHTTP(); err != nil {
 		return err
 	}
