@@ -130,7 +130,8 @@ func (rq *request) hide(ctx context.Context, graphs []*record.Record) (hidden []
 // children of a deleted flow. If the new graph simply replaced it, nothing would lead to its nodes.
 func (wr *Writer) Vacate(ctx context.Context, graph *record.Record) error {
 	if graph.Holds(0) && !graph.Final() {
-		if err := wr.actOnMembers(ctx, graph, lookup.NeedsLast, wr.CancelAll); err != nil {
+		err := wr.actOnMembers(ctx, graph, lookup.NeedsLast, wr.CancelAll)
+		if err != nil && !wr.Store.Damaged(ctx, graph, err) { // without its plan, its nodes cannot be found
 			return err
 		}
 		stored, err := wr.Store.Read(ctx, []record.Name{graph.Name()})
