@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"slices"
 	"time"
 
@@ -57,7 +58,15 @@ func belongingsOf(records []*record.Record) (all []belongings) {
 //
 // If alone is true, one request deletes all the records. The caller then guarantees that they are
 // in order, and that the stream holds no other record before the last of them.
-func (s *Store) Evict(ctx context.Context, records []*record.Record, alone bool) error {
+func (s *Store) Evict(ctx context.Context, records []*record.Record, alone bool) (err error) {
+	// Scans leave out what they cannot decode, so the caller does not know of it.
+	alone = alone && len(records) > 0 && !s.damage.inRecords()
+	if !alone {
+		records, err = s.rewrite(ctx, records)
+		if err != nil {
+			return err
+		}
+	}
 	owned := belongingsOf(records)
 	var documents []uint64
 	for chunk := range slices.Chunk(owned, evictionChunk) {
@@ -80,13 +89,12 @@ func (s *Store) Evict(ctx context.Context, records []*record.Record, alone bool)
 }
 
 func (s *Store) deleteRecords(ctx context.Context, records []*record.Record, alone bool) error {
+	if alone {
+		return s.purgeRecords(ctx, records[len(records)-1].Revision)
+	}
 	revisions := make([]uint64, len(records))
 	for i, r := range records {
 		revisions[i] = r.Revision
-	}
-	// Scans leave out what they cannot decode, so the caller does not know of it.
-	if alone && len(records) > 0 && !s.damage.inRecords() {
-		return s.purge(ctx, s.records, "", revisions[len(revisions)-1])
 	}
 	return s.remove(ctx, s.records, revisions)
 }
@@ -165,4 +173,21 @@ func (s *Store) streamsMade(ctx context.Context) (made record.Time, err error) {
 		made = max(made, record.At(info.Created))
 	}
 	return made, nil
+}
+
+// FirstRecord returns the lowest revision that holds a record, or zero if there is none. Unlike
+// [Store.Revisions], it passes over the fence and the barrier, which do not stand in the way of a purge.
+func (s *Store) FirstRecord(ctx context.Context) (revision uint64, err error) {
+	const markers = 2
+	for range markers + 1 {
+		next, err := s.get(ctx, s.records, 1, recordBytes, func(int) []byte { return nextOn(">", revision) })
+		if err != nil {
+			return 0, fmt.Errorf("read the first record: %w", err)
+		}
+		revision = next[0].Seq
+		if revision == 0 || len(next[0].Data) > 0 {
+			break
+		}
+	}
+	return revision, nil
 }

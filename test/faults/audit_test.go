@@ -45,16 +45,12 @@ func (s *system) auditSlots(l *load) {
 	}
 }
 
-// auditRetention waits for retention to remove every task. It passes over those from before the last
-// kill of a NATS node, because that node can bring removed tasks back.
+// auditRetention waits for retention to remove every task.
 func (s *system) auditRetention(l *load) {
 	var left history.Event
 	within(testbed.Patience, func() bool {
 		left = history.Event{Kind: history.Listed}
 		for status, err := range l.client.List(s.t.Context(), client.Filter{}) {
-			if err == nil && status.SubmittedAt.Before(s.natsKilled) {
-				continue
-			}
 			left.Count++
 			left.Note = fmt.Sprintf("the last is %s, %s; error: %v", status.ID, status.State, err)
 		}

@@ -16,7 +16,7 @@ func init() {
 	addFaults(
 		fault{"NATS node killed", partNATS, 2 * lease, func(s *system, victim int) func() {
 			node := s.leader(victim)
-			s.killNode(node)
+			node.Process().Kill()
 			return node.Start
 		}},
 		fault{"NATS node frozen", partNATS, election, func(s *system, victim int) func() {
@@ -34,14 +34,9 @@ func init() {
 	)
 }
 
-func (s *system) killNode(node *testbed.NATSNode) {
-	node.Process().Kill()
-	s.natsKilled = time.Now()
-}
-
 func killNATS(s *system, _ int) func() {
 	for _, node := range s.nats {
-		s.killNode(node)
+		node.Process().Kill()
 	}
 	return func() {
 		for _, node := range s.nats {

@@ -45,8 +45,6 @@ type system struct {
 	maxStorage map[namespace]string
 	// streams is how many the coordinators have made.
 	streams int
-	// natsKilled is when a node was last killed.
-	natsKilled time.Time
 }
 
 // A link is a process's way to a server, or to each server of a cluster.

@@ -130,9 +130,15 @@ func (p *Parts) build(storage broker.Config) *api.Server {
 	}
 }
 
-// Go runs a part's loop until the test ends.
-func (p *Parts) Go(run func(context.Context)) {
+// Go runs a part's loop until the test ends, or calls stop.
+func (p *Parts) Go(run func(context.Context)) (stop func()) {
+	ctx, cancel := context.WithCancel(p.Ctx)
 	var running sync.WaitGroup
-	running.Go(func() { run(p.Ctx) })
-	p.t.Cleanup(running.Wait)
+	running.Go(func() { run(ctx) })
+	stop = func() {
+		cancel()
+		running.Wait()
+	}
+	p.t.Cleanup(stop)
+	return stop
 }

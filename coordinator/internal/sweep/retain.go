@@ -52,7 +52,7 @@ func (sw *Sweeper) retain(ctx context.Context, ledger *store.Document[retention.
 
 // evict removes what has expired in the next segment of a class.
 func (sw *Sweeper) evict(ctx context.Context, class retention.Class, swept uint64) (done bool, err error) {
-	first, _, err := sw.Store.Revisions(ctx)
+	first, err := sw.Store.FirstRecord(ctx)
 	if err != nil {
 		return false, err
 	}

@@ -41,6 +41,7 @@ type Sweeper struct {
 
 	alarm    loop.Alarm
 	ranges   ranges
+	strays   straySearch
 	ledgers  store.Collection[retention.Ledger]
 	refusals *nats.Subscription // set while storage is full
 }
@@ -48,7 +49,6 @@ type Sweeper struct {
 // Subscribe starts the exchange of processed ranges with the other replicas.
 func (sw *Sweeper) Subscribe() error {
 	sw.ledgers = store.NewCollection[retention.Ledger](sw.Store, "retention").Mending()
-	sw.Store.LogDamageTo(sw.Log.Logger)
 	e := sw.Endpoint
 	return errors.Join(e.Listen(e.ReplicaSubject("all", "sweep"), sw.sendProcessed), e.Listen(e.OwnSubject("vouchers"), sw.receiveProcessed))
 }
@@ -88,13 +88,16 @@ func (sw *Sweeper) sweep(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	_, last, err := sw.Store.Revisions(ctx)
+	first, last, err := sw.Store.Revisions(ctx)
 	if err != nil {
 		return err
 	}
 	if last < start.Watermark { // new records would count as already swept
 		sw.Dispatcher.EndEpoch(start.Epoch, fmt.Errorf("JetStream has lost the revisions from %d to %d", last+1, start.Watermark))
 		return nil
+	}
+	if err := sw.Store.RepeatPurge(ctx, first); err != nil {
+		return err
 	}
 	ledger, err := sw.ledgers.Get(ctx, ledgerKey)
 	if err != nil {
@@ -105,7 +108,10 @@ func (sw *Sweeper) sweep(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return sw.retain(ctx, &ledger, watermark)
+	if err := sw.retain(ctx, &ledger, watermark); err != nil {
+		return err
+	}
+	return sw.removeStrays(ctx, &ledger.Value, first)
 }
 
 // sweepUpTo moves the watermark towards the revision last, and returns the new watermark.

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/parttest"
 	"github.com/taskweir/taskweir/internal/protocol"
@@ -155,4 +157,66 @@ func TestRetentionSparesWhatAnOwnerNeeds(t *testing.T) {
 	p.Check(err)
 	p.Check(p.Tasks.Expire(p.Ctx, []*record.Record{p.Find("g#0").Record, head}, false)) // as read before the retry
 	wantStored(t, p, true, "g", "g#0", "g#64")
+}
+
+func TestAnIDIsReusedAlthoughTheOldGraphHasLostItsPlan(t *testing.T) {
+	t.Parallel()
+	const size = 200 // the plan is a blob
+	hide := func(p *parttest.Parts, name record.Name) {
+		_, err := p.Store.Update(p.Ctx, store.Advance, []record.Name{name}, func(_ int, graph *record.Record) *record.Record {
+			graph = graph.Clone()
+			graph.Delete(record.Member(0))
+			return graph
+		})
+		p.Check(err)
+	}
+	// losePlan returns a new replica, which has not cached the plan.
+	losePlan := func(p *parttest.Parts, graph *record.Record) *parttest.Parts {
+		js, err := jetstream.New(p.Conn)
+		p.Check(err)
+		blobs, err := js.Stream(p.Ctx, parttest.Namespace.String()+"~BLOBS")
+		p.Check(err)
+		p.Check(blobs.DeleteMsg(p.Ctx, graph.Plan.Blob))
+		return p.Replica()
+	}
+	long := strings.Repeat("n", 50)
+	nodes := make([]string, size)
+	for i := range nodes {
+		nodes[i] = fmt.Sprintf(`{"name": "%s%d", "type": "t"}`, long, i)
+	}
+	for _, halfRemoved := range []bool{true, false} { // the other is like the running children of a deleted flow
+		p := parttest.New(t, testbed.NATS(t).Connect(t))
+		p.Submit(`{"id": "g", "graph": [%s]}`, strings.Join(nodes, ","))
+		graph := p.Find("g").Record
+		if halfRemoved {
+			p.Cancel("g")
+			hide(p, graph.Name())
+		}
+		stored, err := p.Store.Read(p.Ctx, []record.Name{graph.Name()})
+		p.Check(err)
+		p.Check(losePlan(p, graph).Tasks.Vacate(p.Ctx, stored[0]))
+		p.Submit(`{"id": "g", "graph": [{"name": "a", "type": "t"}, %s]}`, nodes[0])
+		complete(p, "g#a", "g#"+long+"0")
+		if state := p.Status("g").State; state != schema.StateCompleted {
+			t.Errorf("the new graph is %s", state)
+		}
+	}
+}
+
+func TestOnlyNodesWithoutAGraphAreOrphans(t *testing.T) {
+	t.Parallel()
+	p := parttest.New(t, testbed.NATS(t).Connect(t))
+	var nodes []*record.Record
+	for _, id := range []string{"kept", "gone"} {
+		p.Submit(`{"id": %q, "graph": [{"name": "a", "type": "t"}]}`, id)
+		complete(p, id+"#a")
+		nodes = append(nodes, p.Find(id+"#a").Record)
+	}
+	p.Check(p.Store.Evict(p.Ctx, []*record.Record{p.Find("gone").Record}, false))
+	p.Check(p.Tasks.ExpireOrphans(p.Ctx, nodes))
+	stored, err := p.Store.Read(p.Ctx, []record.Name{nodes[0].Name(), nodes[1].Name()})
+	p.Check(err)
+	if stored[0] == nil || stored[1] != nil {
+		t.Errorf("the nodes are %v, want only the first", stored)
+	}
 }

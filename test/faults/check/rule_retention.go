@@ -8,7 +8,7 @@ import (
 
 func init() {
 	addScratchRule("a task vanishes only by retention, or with the stream that held it", "tasks that were gone", judgeVanished)
-	addScratchRule("retention removes every finished task", "audits", judgeLeftovers)
+	addScratchRule("retention removes every finished task", "tasks", judgeLeftovers)
 }
 
 func notFound(e *history.Event) bool { return e.State == "" && e.Error == history.NotFound }
@@ -49,7 +49,7 @@ func (m *model) lost(t *task, at history.Time) bool {
 }
 
 func judgeLeftovers(m *model, v *Verdict) {
-	v.Cases = len(m.other[history.Listed])
+	v.Cases = len(m.tasks)
 	if len(m.other[history.Listed]) == 0 {
 		v.breach("the tasks were not listed after the load")
 	}
