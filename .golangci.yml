@@ -196,7 +196,7 @@ linters:
           deny:
             - {pkg: github.com/taskweir/taskweir/coordinator/internal, desc: "what calls tasks is passed in, like tasks.Sweep"}
         loops:
-          files: ["${base-path}/coordinator/internal/{intake,schedules,sessions,sweep}/**", "!$test"]
+          files: ["${base-path}/coordinator/internal/{intake,schedules,sessions,sweep,upkeep}/**", "!$test"]
           allow:
             - github.com/taskweir/taskweir/coordinator/internal/dispatch
             - github.com/taskweir/taskweir/coordinator/internal/events
