@@ -199,7 +199,7 @@ func TestSchedulesAreBoundedAndListedInPages(t *testing.T) {
 	for i := range schema.MaxSchedules {
 		name := fmt.Sprintf("s%c%03d", ".x"[min(i/20, 1)], i)
 		if want = append(want, name); i >= 20 { // the first ones fill more than a message
-			r.plantSchedule(c, name, timetable.Entry{Paused: true})
+			r.plantSchedule(c, name, timetable.Entry{Timing: timetable.Timing{Every: eachYear}, Paused: true})
 		} else if err := withArgs(name, schema.MaxScheduleTaskBytes-100); err != nil {
 			t.Fatal(err)
 		}

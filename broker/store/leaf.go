@@ -79,10 +79,12 @@ func (s *Store) getDirect(ctx context.Context, from stream, n int, query func(i 
 
 func directMessage(msg *nats.Msg) (m message, err error) {
 	// The stored headers come first, and their sender may have used any name.
-	last := func(name string) (value string) {
-		for _, value = range msg.Header.Values(name) {
+	last := func(name string) string {
+		values := msg.Header.Values(name)
+		if len(values) == 0 {
+			return ""
 		}
-		return value
+		return values[len(values)-1]
 	}
 	seq := last(jetstream.SequenceHeader)
 	switch status := last("Status"); {

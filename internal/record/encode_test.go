@@ -100,7 +100,7 @@ func TestFormatOneStaysReadable(t *testing.T) {
 func TestANewerFormatIsRefusedByName(t *testing.T) {
 	t.Parallel()
 	data := single(1).Append(nil)
-	data[0]++
+	data[0] = record.Format + 1
 	_, err := record.Decode(data)
 	if want := fmt.Sprint("format ", record.Format+1); err == nil || !strings.Contains(err.Error(), want) {
 		t.Fatalf("got the error %v, want one about %s", err, want)

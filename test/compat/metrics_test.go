@@ -5,11 +5,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/taskweir/taskweir/broker"
 	"github.com/taskweir/taskweir/client"
 	"github.com/taskweir/taskweir/coordinator"
 	"github.com/taskweir/taskweir/internal/testbed"
@@ -27,6 +29,7 @@ func TestMetrics(t *testing.T) {
 	server, logger := testbed.NATS(t), testbed.Logger(t)
 	co, err := coordinator.New(t.Context(), server.Connect(t), coordinator.Config{
 		MaxRunning: 2, MaxRunningType: map[string]int{"handled": 1}, Logger: logger,
+		Storage: broker.Config{MaxBytes: 64 << 10},
 	})
 	check(t, err)
 	testbed.Background(t, "coordinator", co.Run)
@@ -40,7 +43,8 @@ func TestMetrics(t *testing.T) {
 	c, err := client.New(server.Connect(t), client.Config{RetryFor: testbed.Patience})
 	check(t, err)
 	t.Cleanup(c.Close)
-	_, err = c.Publish(t.Context(), schema.Submission{Type: "handled"}, schema.Submission{Type: "unhandled"})
+	large := json.RawMessage(strconv.Quote(strings.Repeat("x", 100<<10))) // fills the storage, so that a part stalls
+	_, err = c.Publish(t.Context(), schema.Submission{Type: "handled"}, schema.Submission{Type: "unhandled", Args: large})
 	check(t, err)
 
 	metricNames.hold(t, slices.Concat(describeMetrics(t, "coordinator", co.Collector()), describeMetrics(t, "worker", workerMetrics)))

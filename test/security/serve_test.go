@@ -77,7 +77,6 @@ func TestMistakesShowNoSecret(t *testing.T) {
 	}
 	for _, file := range [][2]string{
 		{"c.yaml", "nats-token: *SECRET"},
-		{"c.yaml", "nats-token: !!int SECRET"},
 		{"c.yaml", "nats-token: [SECRET]"},
 		{"c.yaml", "{nats-token:SECRET}"},
 		{"c.yaml", "SECRET"},

@@ -88,11 +88,10 @@ func (s system) coordinator(nc *nats.Conn, cfg coordinator.Config) (_ *coordinat
 	return c, testbed.Background(s, "coordinator", c.Run)
 }
 
-func (s system) worker(nc *nats.Conn) *worker.Worker {
+func (s system) worker(nc *nats.Conn) {
 	w := must(worker.New(nc, worker.Config{Concurrency: 8, Logger: testbed.Logger(s)}))
 	worker.Handle(w, echo, func(_ context.Context, text string) (string, error) { return text, nil })
 	testbed.Background(s, "worker", w.Run)
-	return w
 }
 
 func (s system) client(nc *nats.Conn) *client.Client {

@@ -86,7 +86,7 @@ func account(limits string) string {
 	return fmt.Sprintf("accounts { APP { jetstream { %s }, users: [{user: app}] } }\nno_auth_user: app", limits)
 }
 
-func newSystem(t *testing.T, url string, opts ...nats.Option) *system {
+func newSystem(t *testing.T, url string) *system {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*testbed.Patience)
 	t.Cleanup(cancel)
@@ -97,7 +97,7 @@ func newSystem(t *testing.T, url string, opts ...nats.Option) *system {
 			t.Log(s.logged())
 		}
 	})
-	nc := testbed.Connect(t, url, opts...)
+	nc := testbed.Connect(t, url)
 	var err error
 	s.js, err = jetstream.New(nc)
 	s.check(err)

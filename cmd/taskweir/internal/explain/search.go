@@ -50,7 +50,8 @@ func (s *search) visit(ctx context.Context, id string) (err error) {
 	if err != nil || status.State.Final() {
 		return err
 	}
-	if notice, ok := noticeOf(&status); ok {
+	notice, ok := noticeOf(&status)
+	if ok && status.Members == nil { // a group or a graph gives the reason of only one of its parts
 		s.notices = append(s.notices, notice)
 		return nil
 	}
