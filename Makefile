@@ -64,13 +64,18 @@ lint: linter
 fmt: linter
 	$(call in-modules,golangci-lint fmt ./...)
 
+# Graphile Worker needs Node 22.18. Without micromamba to get one, the harness says what to install.
+new-node = node -e 'const [major, minor] = process.versions.node.split(".").map(Number); process.exit(major * 1000 + minor >= 22018 ? 0 : 1)'
+
 # Debian keeps initdb off PATH. The harness is built first, so that signals reach it.
+bench: export PATH := $(TOOLS)/node22/bin:$(PATH)
 bench:
 	@.ci/install system redis-server redis-server redis
 	@.ci/install system node nodejs node
 	@.ci/install system npm npm node
+	@$(new-node) || ! command -v micromamba >/dev/null || micromamba create -q -y -p "$(TOOLS)/node22" -c conda-forge 'nodejs>=22.18,<23' >&2 || true
 	@ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || .ci/install system pg_config postgresql postgresql
-	@cd test/bench/bullmq && { npm ls >/dev/null 2>&1 || npm install --no-audit --no-fund >&2; }
+	@cd test/bench/node && { npm ls >/dev/null 2>&1 || npm install --no-audit --no-fund >&2; }
 	@cd test/bench && go build -o "$(TOOLS)/bench" . && exec "$(TOOLS)/bench" $(ARGS)
 
 soak:

@@ -13,43 +13,75 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-func TestTaskweirIsMeasured(t *testing.T) {
+func TestTrialsAreMeasured(t *testing.T) {
 	t.Parallel()
-	opts := options{scenarios: []string{"map", "ids"}, systems: []string{"taskweir"}, rounds: 1, tasks: 200, timeout: 2 * time.Minute}
-	var report strings.Builder
-	if err := run(t.Context(), opts, &report, t.Output()); err != nil {
-		t.Fatal(err)
+	for _, test := range []struct{ systems, scenarios, want []string }{
+		{[]string{"taskweir"}, []string{"map", "ids"}, []string{"| map | 200 |", "| ids | 200 |", rate, "redis "}},
+		{[]string{"taskweir", "asynq"}, []string{"keyed"}, []string{"| keyed | 100 |", "(keyed-asynq)", " × |"}},
+		{[]string{"taskweir"}, []string{"connections", "serve", "cluster"}, []string{"| connections | 100 |", "| serve | 100 |", "| cluster | 50 |"}},
+		{[]string{"taskweir"}, []string{"failed"}, []string{listing, recovery, "(history-short)"}},
+	} {
+		t.Run(test.scenarios[0], func(t *testing.T) {
+			t.Parallel()
+			opts := options{scenarios: test.scenarios, systems: test.systems, rounds: 1, tasks: 200, timeout: 2 * time.Minute}
+			var report strings.Builder
+			if err := run(t.Context(), opts, &report, t.Output()); err != nil {
+				t.Fatal(err)
+			}
+			for _, want := range test.want {
+				if !strings.Contains(report.String(), want) {
+					t.Errorf("the report lacks %q:\n%s", want, &report)
+				}
+			}
+		})
 	}
-	for _, want := range []string{"| map | 200 |", "| ids | 200 |", rate, "needs river", "redis "} {
-		if !strings.Contains(report.String(), want) {
-			t.Errorf("the report lacks %q:\n%s", want, &report)
+}
+
+func TestComparisonsTakeTheBestMedian(t *testing.T) {
+	t.Parallel()
+	all := results{
+		"own":  {{rate: 900, p50: 3}, {rate: 100, p50: 3}, {rate: 300, p50: 3}},
+		"slow": {{rate: 100, p50: 6}},
+		"fast": {{rate: 200, p50: 2}},
+	}
+	for _, test := range []struct {
+		figure        string
+		against, want []string
+	}{
+		{rate, []string{"slow", "fast", "absent"}, []string{"", "300 tasks/s", "100 to 900", "200 (fast)", "1.50 ×"}},
+		{p50, []string{"slow", "fast", "absent"}, []string{"", "3.00 ms median", "3.00 to 3.00", "2.00 (fast)", "1.50 ×"}},
+		{rate, []string{"absent"}, []string{"", "300 tasks/s", "100 to 900", "", ""}},
+		{busy, []string{"fast"}, nil},
+	} {
+		got := comparison{trial: "own", figure: test.figure, against: test.against}.row(all)
+		if !slices.Equal(got, test.want) {
+			t.Errorf("got %q, want %q", got, test.want)
 		}
 	}
 }
 
-func TestTargetsJudgeMedians(t *testing.T) {
+func TestMeterNoticesAKeyOverItsLimit(t *testing.T) {
 	t.Parallel()
-	all := results{
-		"own":  {{rate: 900}, {rate: 1}, {rate: 300}},
-		"slow": {{rate: 100}},
-		"fast": {{rate: 200}},
-	}
-	both := []string{"fast", "slow"}
-	for _, test := range []struct {
-		target target
-		want   []string
-	}{
-		{target{against: both, atLeast: 1.5}, []string{"200 (fast)", "1.50 ×", "at least 1.5 ×", "met"}},
-		{target{against: both, atLeast: 2}, []string{"200 (fast)", "1.50 ×", "at least 2 ×", "missed"}},
-		{target{against: both, atMost: 1}, []string{"200 (fast)", "1.50 ×", "at most 1 ×", "missed"}},
-		{target{atMost: 300}, []string{"", "", "at most 300", "met"}},
-		{target{against: []string{"slow", "absent"}, atLeast: 1}, []string{"", "", "at least 1 ×", "needs absent"}},
-	} {
-		test.target.trial, test.target.figure = "own", rate
-		want := append([]string{"", "300 tasks/s"}, test.want...)
-		if got := test.target.row(all); !slices.Equal(got, want) {
-			t.Errorf("got %q, want %q", got, want)
+	for others, wantError := range []bool{false, false, true} {
+		m := &meter{setup: setup{Tasks: 1, KeyLimit: 2}}
+		m.runningByKey[keyOf(7)].Store(int64(others))
+		if _, err := m.handle(t.Context(), argsOf(7)); err != nil {
+			t.Fatal(err)
 		}
+		if _, err := m.figures(); (err != nil) != wantError {
+			t.Errorf("beside %d handlers of the same key, the error is %v", others, err)
+		}
+	}
+}
+
+func TestEveryKeyIsDrawnAboutAsOften(t *testing.T) {
+	t.Parallel()
+	counts := make([]int, keys)
+	for n := range 100 * keys {
+		counts[keyOf(n)]++
+	}
+	if least, most := slices.Min(counts), slices.Max(counts); least < 50 || most > 150 {
+		t.Errorf("keys were drawn from %d to %d times", least, most)
 	}
 }
 

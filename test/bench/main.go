@@ -1,4 +1,4 @@
-// Command bench measures Taskweir beside River and BullMQ, on servers that it
+// Command bench measures Taskweir beside other task queues, on servers that it
 // starts itself. Run it with "make bench"; docs/performance.md has the method.
 package main
 
@@ -46,8 +46,8 @@ func parseFlags() (options, error) {
 	opts := options{scenarios: defaultScenarios, systems: allSystems}
 	listFlag(&opts.scenarios, "scenarios", allScenarios)
 	listFlag(&opts.systems, "systems", allSystems)
-	flag.IntVar(&opts.rounds, "rounds", 5, "how often each trial runs")
-	flag.IntVar(&opts.tasks, "tasks", fullSize, "the tasks of a throughput trial; the other sizes scale with it")
+	flag.IntVar(&opts.rounds, "rounds", 3, "how often each trial runs")
+	flag.IntVar(&opts.tasks, "tasks", fullSize, "the tasks of the scenario map; the other sizes scale with it")
 	flag.DurationVar(&opts.timeout, "timeout", 30*time.Minute, "the time limit of one trial")
 	flag.StringVar(&opts.profiles, "profile", "", "write a CPU profile of each Go process to this `folder`")
 	flag.Parse()
@@ -83,6 +83,11 @@ func run(ctx context.Context, opts options, out, progress io.Writer) error {
 	if len(trials) == 0 {
 		return errors.New("none of these systems takes part in these scenarios")
 	}
+	if slices.ContainsFunc(trials, func(t trial) bool { return t.system == "graphile" }) {
+		if err := checkGraphileNode(); err != nil {
+			return err
+		}
+	}
 	all := results{}
 	for round := 1; round <= opts.rounds; round++ {
 		for _, t := range trials {
@@ -91,7 +96,8 @@ func run(ctx context.Context, opts options, out, progress io.Writer) error {
 				return fmt.Errorf("%s: %w", t.name, err)
 			}
 			all[t.name] = append(all[t.name], s)
-			fmt.Fprintf(progress, "round %d, %s: %s; CPU s: %s\n", round, t.name, s.describe(figureOrder...), s.describeRoles(cpuOf))
+			fmt.Fprintf(progress, "round %d, %s, %d tasks: %s; CPU s: %s\n",
+				round, t.name, t.setup.Tasks, s.describe(figureOrder...), s.describeRoles(cpuOf))
 		}
 	}
 	printReport(out, opts, trials, all)

@@ -39,7 +39,7 @@ func startPostgres(ctx context.Context, r *rig) (string, error) {
 		return "", err
 	}
 	cmd := command("postgres", "-h", loopback, "-p", port, "--unix_socket_directories=", "--log_min_messages=panic",
-		"--synchronous_commit=off", "--shared_buffers=1GB", "--max_wal_size=4GB", "--random_page_cost=1.1", "--jit=off")
+		"--max_connections=200", "--synchronous_commit=off", "--shared_buffers=1GB", "--max_wal_size=4GB", "--random_page_cost=1.1", "--jit=off")
 	if _, err := r.start("postgres", cmd); err != nil {
 		return "", err
 	}

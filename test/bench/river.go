@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"log/slog"
 	"time"
@@ -36,7 +35,7 @@ func runRiver(ctx context.Context, s setup) (figures sample, err error) {
 		return nil, err
 	}
 	defer pool.Close()
-	c, err := newRiverClient(ctx, riverpgxv5.New(pool))
+	c, err := newRiverClient(ctx, riverpgxv5.New(pool), s)
 	if err != nil {
 		return nil, err
 	}
@@ -49,19 +48,22 @@ func runRiver(ctx context.Context, s setup) (figures sample, err error) {
 	defer func() { err = errors.Join(err, c.Stop(context.WithoutCancel(ctx))) }()
 	announceReady()
 
-	if s.Load == "bulk" {
+	switch s.Load {
+	case "bulk":
 		return riverBulk(ctx, c, events, s.Tasks)
+	case "idle":
+		return timeRoundTrips(s.Tasks, func(a args) (int, error) {
+			if _, err := c.Insert(ctx, a, nil); err != nil {
+				return 0, err
+			}
+			_, result, err := nextRiverResult(ctx, events)
+			return result, err
+		})
 	}
-	return timeRoundTrips(s.Tasks, func(a args) (int, error) {
-		if _, err := c.Insert(ctx, a, nil); err != nil {
-			return 0, err
-		}
-		_, result, err := nextRiverResult(ctx, events)
-		return result, err
-	})
+	return riverSingly(ctx, c, events, s)
 }
 
-func newRiverClient(ctx context.Context, driver *riverpgxv5.Driver) (*river.Client[pgx.Tx], error) {
+func newRiverClient(ctx context.Context, driver *riverpgxv5.Driver, s setup) (*river.Client[pgx.Tx], error) {
 	migrator, err := rivermigrate.New(driver, &rivermigrate.Config{Logger: slog.Default()})
 	if err != nil {
 		return nil, err
@@ -74,8 +76,7 @@ func newRiverClient(ctx context.Context, driver *riverpgxv5.Driver) (*river.Clie
 		return river.RecordOutput(ctx, job.Args.answer())
 	}))
 	return river.NewClient(driver, &river.Config{
-		// The default cooldown of 100 ms would cap the rate at ten fetches a second.
-		FetchCooldown:     river.FetchCooldownMin,
+		FetchCooldown:     riverCooldown(s),
 		FetchPollInterval: 20 * time.Millisecond,
 		Queues:            map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: capacity}},
 		Workers:           workers,
@@ -83,8 +84,45 @@ func newRiverClient(ctx context.Context, driver *riverpgxv5.Driver) (*river.Clie
 	})
 }
 
+// riverCooldown is the least time between two fetches. The default of 100 ms would cap the rate.
+// Single inserts do best with a short pause, in which their jobs gather for one fetch.
+func riverCooldown(s setup) time.Duration {
+	if s.Load == "bulk" || s.Load == "idle" {
+		return river.FetchCooldownMin
+	}
+	return 20 * time.Millisecond
+}
+
+func riverSingly(ctx context.Context, shared *river.Client[pgx.Tx], events <-chan *river.Event, s setup) (sample, error) {
+	clients := []*river.Client[pgx.Tx]{shared}
+	if s.clients() > 1 {
+		clients = make([]*river.Client[pgx.Tx], s.clients())
+		for i := range clients {
+			pool, err := pgxpool.New(ctx, s.Postgres+"&pool_max_conns=1")
+			if err != nil {
+				return nil, err
+			}
+			defer pool.Close()
+			clients[i], err = river.NewClient(riverpgxv5.New(pool), &river.Config{})
+			if err := errors.Join(err, pool.Ping(ctx)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	opts := &river.InsertOpts{UniqueOpts: river.UniqueOpts{ByArgs: s.Load == "keyed"}}
+	start := time.Now()
+	err := submitSingly(ctx, s.Tasks, clients, func(ctx context.Context, c *river.Client[pgx.Tx], n int) error {
+		_, err := c.Insert(ctx, argsOf(n), opts)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return collectRiver(ctx, events, s.Tasks, start)
+}
+
 func riverBulk(ctx context.Context, c *river.Client[pgx.Tx], events <-chan *river.Event, tasks int) (sample, error) {
-	results, start := newTally(tasks), time.Now()
+	start := time.Now()
 	for first := 0; first < tasks; first += batchSize {
 		batch := make([]river.InsertManyParams, min(batchSize, tasks-first))
 		for i := range batch {
@@ -94,6 +132,11 @@ func riverBulk(ctx context.Context, c *river.Client[pgx.Tx], events <-chan *rive
 			return nil, err
 		}
 	}
+	return collectRiver(ctx, events, tasks, start)
+}
+
+func collectRiver(ctx context.Context, events <-chan *river.Event, tasks int, start time.Time) (sample, error) {
+	results := newTally(tasks)
 	for range tasks {
 		n, result, err := nextRiverResult(ctx, events)
 		if err != nil {
@@ -114,8 +157,6 @@ func nextRiverResult(ctx context.Context, events <-chan *river.Event) (n, result
 		if !open {
 			return 0, 0, errors.New("the client of River has stopped")
 		}
-		// Jobs are numbered from 1, in the order of their insertion.
-		err := json.Unmarshal(event.Job.Output(), &result)
-		return int(event.Job.ID) - 1, result, err
+		return decodeResult(event.Job.EncodedArgs, event.Job.Output())
 	}
 }

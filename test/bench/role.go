@@ -20,11 +20,14 @@ const (
 // roles are the processes that this program can be. Each calls announceReady
 // once, and runs until its load is done or ctx ends.
 var roles = map[string]func(context.Context, setup) (sample, error){
-	"nats":        runNATS,
-	"coordinator": runCoordinator,
-	"worker":      runWorker,
-	"client":      runClient,
-	"river":       runRiver,
+	"nats":         runNATS,
+	"coordinator":  runCoordinator,
+	"worker":       runWorker,
+	"client":       runClient,
+	"serve":        runServe,
+	"asynq-worker": runAsynqWorker,
+	"asynq-client": runAsynqClient,
+	"river":        runRiver,
 }
 
 func announceReady() { fmt.Println(readyLine) }

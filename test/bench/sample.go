@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -15,15 +17,28 @@ const (
 	p50  = "ms median"
 	p99  = "ms p99"
 	busy = "% busy"
+
+	firstListing = "ms to list first"
+	listing      = "ms to list"
+	recovery     = "ms to recover"
+	liveHeap     = "MB of live heap in nats"
 )
 
 var (
-	figureOrder = []string{rate, p50, p99, busy}
-	roleOrder   = []string{"client", "worker", "coordinator", "nats", "river", "redis", "postgres"}
+	figureOrder = []string{rate, p50, p99, busy, firstListing, listing, recovery, liveHeap}
+	roleOrder   = []string{"client", "asynq-client", "worker", "asynq-worker", "coordinator", "serve", "nats", "river", "redis", "postgres"}
 )
 
 func cpuOf(role string) string    { return "CPU s of " + role }
 func memoryOf(role string) string { return "MB of " + role }
+
+// compareFigures is positive if a is the better value of the figure, and negative if b is.
+func compareFigures(figure string, a, b float64) int {
+	if figure == rate || figure == busy {
+		return cmp.Compare(a, b)
+	}
+	return cmp.Compare(b, a)
+}
 
 // A sample holds the figures of one run of a trial.
 type sample map[string]float64
@@ -50,6 +65,17 @@ func (r results) medians(trial string) sample {
 		}
 	}
 	return medians
+}
+
+// spread gives the lowest and the highest round of each figure that a trial has.
+func (r results) spread(trial string, figures ...string) string {
+	var parts []string
+	for _, figure := range figures {
+		if values := r.column(trial, figure); values != nil {
+			parts = append(parts, number(slices.Min(values))+" to "+number(slices.Max(values)))
+		}
+	}
+	return strings.Join(parts, ", ")
 }
 
 func (s sample) describe(figures ...string) string {

@@ -3,26 +3,35 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
-	"os"
 	"os/exec"
-	"strconv"
 	"time"
 
-	"github.com/nats-io/nats-server/v2/server"
 	"github.com/redis/go-redis/v9"
 )
 
 const loopback = "127.0.0.1"
 
+// freeAddresses returns n different addresses on loopback.
+func freeAddresses(n int) ([]string, error) {
+	addresses := make([]string, n)
+	for i := range addresses {
+		listener, err := net.Listen("tcp", loopback+":0")
+		if err != nil {
+			return nil, err
+		}
+		defer listener.Close()
+		addresses[i] = listener.Addr().String()
+	}
+	return addresses, nil
+}
+
 func freePort() (string, error) {
-	listener, err := net.Listen("tcp", loopback+":0")
+	addresses, err := freeAddresses(1)
 	if err != nil {
 		return "", err
 	}
-	defer listener.Close()
-	_, port, err := net.SplitHostPort(listener.Addr().String())
+	_, port, err := net.SplitHostPort(addresses[0])
 	return port, err
 }
 
@@ -36,7 +45,7 @@ func until(ctx context.Context, try func() error) error {
 		select {
 		case <-ctx.Done():
 			return errors.Join(context.Cause(ctx), err)
-		case <-time.After(50 * time.Millisecond):
+		case <-time.After(20 * time.Millisecond):
 		}
 	}
 }
@@ -57,26 +66,7 @@ func startRedis(ctx context.Context, r *rig, settings ...string) (string, error)
 	return "redis://" + addr, until(ctx, func() error { return rdb.Ping(ctx).Err() })
 }
 
-// runNATS is nats-server with JetStream on and every other setting at its default.
-func runNATS(ctx context.Context, s setup) (sample, error) {
-	host, portText, err := net.SplitHostPort(s.NATS)
-	if err != nil {
-		return nil, err
-	}
-	port, err := strconv.Atoi(portText)
-	if err != nil {
-		return nil, err
-	}
-	ns, err := server.NewServer(&server.Options{Host: host, Port: port, JetStream: true, StoreDir: os.Getenv(dirVariable), NoSigs: true})
-	if err != nil {
-		return nil, err
-	}
-	ns.Start()
-	defer ns.Shutdown()
-	if !ns.ReadyForConnections(time.Minute) {
-		return nil, fmt.Errorf("NATS did not start on %s", s.NATS)
-	}
-	announceReady()
-	<-ctx.Done()
-	return nil, nil
+// startDurableRedis starts the Redis of a peer, which keeps its tasks there.
+func startDurableRedis(ctx context.Context, r *rig) (string, error) {
+	return startRedis(ctx, r, "--appendonly", "yes", "--appendfsync", "everysec", "--maxmemory-policy", "noeviction")
 }

@@ -2,38 +2,32 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
-	"sync/atomic"
-	"time"
+	"os"
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/taskweir/taskweir/broker/embedded"
 	"github.com/taskweir/taskweir/coordinator"
 	"github.com/taskweir/taskweir/schema"
 	"github.com/taskweir/taskweir/worker"
 )
 
 func deployTaskweir(ctx context.Context, r *rig, s setup) (err error) {
-	// Redis holds only leases, which are rebuilt, so it needs no persistence.
-	if s.Redis, err = startRedis(ctx, r); err != nil {
-		return err
+	if s.Embedded {
+		s.NATS, err = startServe(ctx, r, s)
+	} else {
+		s, err = startCoordinators(ctx, r, s)
 	}
-	port, err := freePort()
 	if err != nil {
 		return err
 	}
-	s.NATS = net.JoinHostPort(loopback, port)
-
-	order := []string{"nats"}
-	for range s.Coordinators {
-		order = append(order, "coordinator")
-	}
+	order := []string{"worker", "client"}
 	if s.Load == "drain" {
 		// This client is ready once it has filled the queue.
-		order = append(order, "client", "worker")
-	} else {
-		order = append(order, "worker", "client")
+		order = []string{"client", "worker"}
 	}
 	started := map[string]*process{}
 	for _, role := range order {
@@ -42,6 +36,34 @@ func deployTaskweir(ctx context.Context, r *rig, s setup) (err error) {
 		}
 	}
 	return await(ctx, started["client"].done)
+}
+
+// startCoordinators starts them with their servers, and returns s with the addresses of those.
+func startCoordinators(ctx context.Context, r *rig, s setup) (_ setup, err error) {
+	// Redis holds only leases, which are rebuilt, so it needs no persistence.
+	if s.Redis, err = startRedis(ctx, r); err != nil {
+		return s, err
+	}
+	if s.NATS, err = startNATS(ctx, r, s); err != nil {
+		return s, err
+	}
+	for range s.Coordinators {
+		if _, err := r.startRole(ctx, "coordinator", s); err != nil {
+			return s, err
+		}
+	}
+	return s, nil
+}
+
+// startServe returns the address of the NATS server in the process that it starts.
+func startServe(ctx context.Context, r *rig, s setup) (string, error) {
+	port, err := freePort()
+	if err != nil {
+		return "", err
+	}
+	s.NATS = net.JoinHostPort(loopback, port)
+	_, err = r.startRole(ctx, "serve", s)
+	return s.NATS, err
 }
 
 func definition(index int) schema.Definition[args, int] {
@@ -54,17 +76,40 @@ func runCoordinator(ctx context.Context, s setup) (sample, error) {
 		return nil, err
 	}
 	defer nc.Close()
+	return nil, coordinate(ctx, nc, s)
+}
+
+// runServe puts together the parts that "taskweir serve" does.
+func runServe(ctx context.Context, s setup) (_ sample, err error) {
+	server, err := embedded.Start(embedded.Config{Listen: s.NATS, DataDir: os.Getenv(dirVariable)})
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, server.Close()) }()
+	nc, err := server.Connect()
+	if err != nil {
+		return nil, err
+	}
+	defer nc.Close()
+	return nil, coordinate(ctx, nc, s)
+}
+
+func coordinate(ctx context.Context, nc *nats.Conn, s setup) error {
 	cfg := coordinator.Config{Redis: s.Redis, MaxRunning: s.Limit, MaxRunningType: map[string]int{}}
+	if s.KeyLimit > 0 {
+		cfg.MaxRunningPerKey = map[string]int{definition(0).Type(): s.KeyLimit}
+	}
+	cfg.Storage.Replicas = s.Replicas
 	cfg.Storage.KeepCompleted.Count = s.Keep
 	for i := range s.Types {
 		cfg.MaxRunningType[definition(i).Type()] = s.Limit
 	}
 	co, err := coordinator.New(ctx, nc, cfg)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	announceReady()
-	return nil, co.Run(ctx)
+	return co.Run(ctx)
 }
 
 func runWorker(ctx context.Context, s setup) (sample, error) {
@@ -81,47 +126,12 @@ func runWorker(ctx context.Context, s setup) (sample, error) {
 	for i := range s.Types {
 		worker.Handle(w, definition(i), m.handle)
 	}
+	if s.Load == "history" {
+		worker.Handle(w, failing, fail)
+	}
 	announceReady()
 	if err := w.Run(ctx); err != nil {
 		return nil, err
 	}
 	return m.figures()
-}
-
-// A meter is the handler. It watches the limit from the inside.
-type meter struct {
-	setup          setup
-	calls, running atomic.Int64
-	overLimit      atomic.Bool
-	// These are in nanoseconds, and kept only for tasks that take time.
-	busy, firstStart, lastEnd atomic.Int64
-}
-
-func (m *meter) handle(_ context.Context, a args) (int, error) {
-	m.calls.Add(1)
-	if running := m.running.Add(1); m.setup.Limit > 0 && running > int64(m.setup.Limit) {
-		m.overLimit.Store(true)
-	}
-	defer m.running.Add(-1)
-	if m.setup.Work > 0 {
-		start := time.Now()
-		m.firstStart.CompareAndSwap(0, start.UnixNano())
-		time.Sleep(m.setup.Work)
-		m.busy.Add(int64(time.Since(start)))
-		m.lastEnd.Store(time.Now().UnixNano())
-	}
-	return a.answer(), nil
-}
-
-func (m *meter) figures() (sample, error) {
-	switch s, calls := m.setup, int(m.calls.Load()); {
-	case m.overLimit.Load():
-		return nil, fmt.Errorf("more than %d handlers ran at once", s.Limit)
-	case calls < s.Tasks || calls > s.Tasks+s.Behind:
-		return nil, fmt.Errorf("the handler ran %d times for %d tasks", calls, s.Tasks)
-	case s.Work == 0:
-		return nil, nil
-	}
-	offered := int64(m.setup.Limit) * (m.lastEnd.Load() - m.firstStart.Load())
-	return sample{busy: 100 * float64(m.busy.Load()) / float64(offered)}, nil
 }

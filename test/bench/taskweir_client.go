@@ -19,31 +19,60 @@ const turnSize = 50
 // A driver puts one load on Taskweir.
 type driver struct {
 	setup
+	// client is the first of all, which each have a connection of their own.
 	client *client.Client
+	all    []*client.Client
 }
 
 func runClient(ctx context.Context, s setup) (sample, error) {
-	nc, err := nats.Connect(s.NATS)
-	if err != nil {
-		return nil, err
+	all := make([]*client.Client, s.clients())
+	for i := range all {
+		nc, err := nats.Connect(s.NATS)
+		if err != nil {
+			return nil, err
+		}
+		defer nc.Close()
+		if all[i], err = client.New(nc, client.Config{}); err != nil {
+			return nil, err
+		}
+		defer all[i].Close()
 	}
-	defer nc.Close()
-	c, err := client.New(nc, client.Config{})
-	if err != nil {
-		return nil, err
-	}
-	defer c.Close()
 
-	d := driver{s, c}
+	d := driver{s, all[0], all}
 	if s.Load == "drain" {
 		return d.drain(ctx)
 	}
 	announceReady()
-	err = d.awaitStats(ctx, func(stats schema.Stats) bool { return stats.Types[definition(0).Type()].Workers > 0 })
+	err := d.awaitStats(ctx, func(stats schema.Stats) bool { return stats.Types[definition(0).Type()].Workers > 0 })
 	if err != nil {
 		return nil, err
 	}
-	return map[string]func(context.Context) (sample, error){"map": d.mapAll, "ids": d.ids, "idle": d.idle}[s.Load](ctx)
+	loads := map[string]func(context.Context) (sample, error){
+		"submit": d.singly, "keyed": d.singly, "connections": d.singly,
+		"map": d.mapAll, "ids": d.ids, "idle": d.idle, "history": d.history, "stored": d.stored,
+	}
+	return loads[s.Load](ctx)
+}
+
+func (d driver) singly(ctx context.Context) (sample, error) {
+	def := definition(0)
+	futures, start := make([]*client.Future[int], d.Tasks), time.Now()
+	err := submitSingly(ctx, d.Tasks, d.all, func(ctx context.Context, c *client.Client, n int) (err error) {
+		var opts []client.Option
+		if d.Load == "keyed" {
+			opts = []client.Option{client.WithID(idOf(n)), client.WithKey(fmt.Sprint("tenant-", keyOf(n)))}
+		}
+		futures[n], err = client.Submit(ctx, c, def, argsOf(n), opts...)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	results, err := collect(ctx, futures)
+	if err != nil {
+		return nil, err
+	}
+	return results.rateSince(start)
 }
 
 func (d driver) mapAll(ctx context.Context) (sample, error) {
@@ -68,7 +97,7 @@ func (d driver) mapAll(ctx context.Context) (sample, error) {
 
 func (d driver) ids(ctx context.Context) (sample, error) {
 	start := time.Now()
-	futures, err := d.submitWithIDs(ctx, batchSize)
+	futures, err := d.submitWithIDs(ctx, 0, d.Tasks, batchSize)
 	if err != nil {
 		return nil, err
 	}
@@ -92,7 +121,7 @@ func (d driver) idle(ctx context.Context) (sample, error) {
 
 // drain fills the queue while there is no worker, and times the tasks at its head.
 func (d driver) drain(ctx context.Context) (sample, error) {
-	futures, err := d.submitWithIDs(ctx, turnSize)
+	futures, err := d.submitWithIDs(ctx, 0, d.Tasks, turnSize)
 	if err != nil {
 		return nil, err
 	}
@@ -113,11 +142,11 @@ func (d driver) drain(ctx context.Context) (sample, error) {
 	return results.rateSince(start)
 }
 
-// submitWithIDs submits size tasks with each call, and takes the types in turns.
-func (d driver) submitWithIDs(ctx context.Context, size int) ([]*client.Future[int], error) {
-	futures := make([]*client.Future[int], 0, d.Tasks)
-	for first := 0; first < d.Tasks; first += size {
-		tasks := make([]client.Task[args], min(size, d.Tasks-first))
+// submitWithIDs submits the tasks from number from up to end, size with each call, and takes the types in turns.
+func (d driver) submitWithIDs(ctx context.Context, from, end, size int) ([]*client.Future[int], error) {
+	futures := make([]*client.Future[int], 0, end-from)
+	for first := from; first < end; first += size {
+		tasks := make([]client.Task[args], min(size, end-first))
 		for i := range tasks {
 			tasks[i] = client.Task[args]{Args: argsOf(first + i), Options: []client.Option{client.WithID(idOf(first + i))}}
 		}
@@ -129,8 +158,6 @@ func (d driver) submitWithIDs(ctx context.Context, size int) ([]*client.Future[i
 	}
 	return futures, nil
 }
-
-func idOf(n int) string { return fmt.Sprintf("task-%d", n) }
 
 // fillBehind queues the tasks that nobody waits for.
 func (d driver) fillBehind(ctx context.Context) error {
@@ -167,14 +194,19 @@ func (d driver) awaitStats(ctx context.Context, reached func(schema.Stats) bool)
 
 func collect(ctx context.Context, futures []*client.Future[int]) (*tally, error) {
 	results := newTally(len(futures))
-	for n, future := range futures {
+	return results, collectInto(ctx, results, 0, futures)
+}
+
+// collectInto checks the results of the tasks that are numbered from first.
+func collectInto(ctx context.Context, results *tally, first int, futures []*client.Future[int]) error {
+	for i, future := range futures {
 		result, err := future.Wait(ctx)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		if err := results.add(n, result); err != nil {
-			return nil, err
+		if err := results.add(first+i, result); err != nil {
+			return err
 		}
 	}
-	return results, nil
+	return nil
 }
