@@ -27,9 +27,8 @@ type share struct {
 	tasks int
 }
 
-// dispatch grants what it can, and reports whether it stopped to keep the step short.
-func (s *state) dispatch() (batches []Batch, cutShort bool) {
-	d := dispatcher{state: s, budget: maxGranted, filling: map[*session]*draft{}}
+// dispatch grants what it can, unless that would make the step long.
+func (d *dispatcher) dispatch() {
 	d.settle()
 	for d.moves > 0 && d.hasWork() {
 		for _, next := range d.round() {
@@ -37,7 +36,6 @@ func (s *state) dispatch() (batches []Batch, cutShort bool) {
 		}
 		d.settle()
 	}
-	return d.batches, d.budget == 0 || d.hasWork()
 }
 
 func (d *dispatcher) hasWork() bool {
@@ -109,7 +107,7 @@ func (d *dispatcher) serve(next share) {
 			if !l.round.empty() {
 				d.turn++
 				selected[i].turn = d.turn
-				left -= d.takeTurns(l, selected[i], portion)
+				left -= d.takeTurns(l, selected[i], portion, false)
 				d.settleSession(selected[i])
 			}
 		}
@@ -123,7 +121,7 @@ func (d *dispatcher) serve(next share) {
 
 // takeTurns grants w up to that many tasks from the queues of a lane, and returns
 // how many their keys allowed.
-func (d *dispatcher) takeTurns(l *lane, w *session, tasks int) (granted int) {
+func (d *dispatcher) takeTurns(l *lane, w *session, tasks int, standby bool) (granted int) {
 	each := max(tasks/len(l.round.items), 1)
 	for granted < tasks && !l.round.empty() && d.moves > 0 {
 		q := l.round.first().asQueue
@@ -133,7 +131,7 @@ func (d *dispatcher) takeTurns(l *lane, w *session, tasks int) (granted int) {
 		}
 		d.withdrawQueue(q)
 		if portion > 0 {
-			d.grant(q, w, portion)
+			d.grant(q, w, portion, standby)
 			granted += portion
 		} else {
 			d.moves--
@@ -150,9 +148,9 @@ func (d *dispatcher) takeTurns(l *lane, w *session, tasks int) (granted int) {
 }
 
 // grant leases the first tasks of a queue to w.
-func (d *dispatcher) grant(q *queue, w *session, tasks int) {
+func (d *dispatcher) grant(q *queue, w *session, tasks int, standby bool) {
 	for tasks > 0 {
-		t, draft := q.tickets.first(), d.draft(w)
+		t, draft := q.tickets.first(), d.draft(w, standby)
 		members := t.waiting.lowest(min(tasks, headroom(d.maxInBatch, draft.size)))
 		b := &d.batches[draft.index]
 		if draft.batch.leases[t.name] == nil {
@@ -167,12 +165,12 @@ func (d *dispatcher) grant(q *queue, w *session, tasks int) {
 }
 
 // draft returns a batch of w that is not yet full.
-func (d *dispatcher) draft(w *session) *draft {
+func (d *dispatcher) draft(w *session, standby bool) *draft {
 	current := d.filling[w]
-	if current == nil || headroom(d.maxInBatch, current.size) == 0 {
-		current = &draft{batch: d.batch(w, max(d.clock+1, d.now)), index: len(d.batches)}
+	if current == nil || headroom(d.maxInBatch, current.size) == 0 || current.batch.standby != standby {
+		current = &draft{batch: d.batch(w, batchKey{max(d.clock+1, d.now), standby}), index: len(d.batches)}
 		d.filling[w] = current
-		d.batches = append(d.batches, Batch{Session: w.id, Worker: w.worker, Stamp: current.batch.stamp})
+		d.batches = append(d.batches, Batch{Session: w.id, Worker: w.worker, Stamp: current.batch.stamp, Standby: standby})
 	}
 	return current
 }

@@ -42,6 +42,12 @@ func (s *state) setReason(l *lane, reason Reason) {
 	waiting := s.touchType(l.counts).waiting
 	waiting[l.reason]--
 	waiting[reason]++
+	if l.reason == schema.ReasonBusy {
+		s.busy--
+	}
+	if reason == schema.ReasonBusy {
+		s.busy++
+	}
 	l.reason = reason
 }
 

@@ -5,10 +5,16 @@ import "slices"
 // A batch exists while it has leases.
 type batch struct {
 	session *session
-	stamp   Stamp
+	batchKey
 	arrived bool
 	leases  map[string]*lease // by ticket
 	names   []string          // of the tickets that it has ever had a lease on, in order
+}
+
+// Standbys are in a batch of their own, and move to an ordinary batch of the same stamp when they start.
+type batchKey struct {
+	stamp   Stamp
+	standby bool
 }
 
 // held returns the batch's leases in the order in which it got them.
@@ -32,24 +38,27 @@ func (l *lease) describe() Lease {
 	b := l.batch
 	return Lease{
 		Session: b.session.id, Worker: b.session.worker, Ticket: l.ticket.name,
-		Stamp: b.stamp, Members: l.members, Arrived: b.arrived,
+		Stamp: b.stamp, Members: l.members, Arrived: b.arrived, Standby: b.standby,
 	}
 }
 
-func (s *state) findBatch(id BatchID) *batch {
-	if w := s.sessions[id.Session]; w != nil {
-		return w.batches[id.Stamp]
+// findBatches returns the ordinary batch of that id and the one of standbys, if they exist.
+func (s *state) findBatches(id BatchID) (found []*batch) {
+	for _, standby := range []bool{false, true} {
+		if w := s.sessions[id.Session]; w != nil && w.batches[batchKey{id.Stamp, standby}] != nil {
+			found = append(found, w.batches[batchKey{id.Stamp, standby}])
+		}
 	}
-	return nil
+	return found
 }
 
 // batch returns a batch of w. If it is new, the caller must put a lease in it.
-func (s *state) batch(w *session, stamp Stamp) *batch {
-	b := w.batches[stamp]
+func (s *state) batch(w *session, key batchKey) *batch {
+	b := w.batches[key]
 	if b == nil {
-		b = &batch{session: w, stamp: stamp, leases: map[string]*lease{}}
-		w.batches[stamp] = b
-		w.issued, s.clock = max(w.issued, stamp), max(s.clock, stamp)
+		b = &batch{session: w, batchKey: key, leases: map[string]*lease{}}
+		w.batches[key] = b
+		w.issued, s.clock = max(w.issued, key.stamp), max(s.clock, key.stamp)
 	}
 	return b
 }
@@ -68,48 +77,66 @@ func (s *state) addLease(b *batch, t *ticket, members Members) {
 	s.setWaiting(t, t.waiting&^members)
 }
 
-// free ends the lease on those of the members that it has.
-func (s *state) free(l *lease, members Members, putBack bool) {
+// endLease ends a lease, which may be nil, on those of the members that it has, and returns them.
+func (s *state) endLease(l *lease, members Members) Members {
+	if l == nil || members&l.members == 0 {
+		return 0
+	}
 	b, t := l.batch, l.ticket
-	if members &= l.members; members == 0 {
-		return
-	}
+	members &= l.members
 	s.occupy(l, -members.count())
-	if l.members &^= members; l.members == 0 {
+	l.members &^= members
+	if l.members == 0 {
 		t.leases = slices.DeleteFunc(t.leases, func(other *lease) bool { return other == l })
-		if delete(b.leases, t.name); len(b.leases) == 0 {
-			delete(b.session.batches, b.stamp)
-		}
+		delete(b.leases, t.name)
 	}
-	if putBack {
+	if len(b.leases) == 0 {
+		delete(b.session.batches, b.batchKey)
+	}
+	return members
+}
+
+func (s *state) putBack(t *ticket, members Members) {
+	if members != 0 {
 		t.recheck = true
 		s.enqueue(t, members)
-	} else {
-		s.ended += members.count()
-		t.lane.counts.ended += members.count()
 	}
 }
 
 // occupy counts slots against every limit.
 func (s *state) occupy(l *lease, slots int) {
-	s.running += slots
-	s.countRunning(l.ticket, slots)
-	l.batch.session.used += slots
-	s.settleSession(l.batch.session)
+	w := l.batch.session
+	if l.batch.standby {
+		w.standby += slots
+	} else {
+		s.running += slots
+		w.used += slots
+	}
+	s.countLeased(l.ticket, slots, l.batch.standby)
+	s.settleSession(w)
 }
 
 func (s *state) release(r Release) {
-	if b := s.findBatch(BatchID{r.Session, r.Stamp}); b != nil && b.leases[r.Ticket] != nil {
-		s.free(b.leases[r.Ticket], r.Members, r.Return)
+	t := s.tickets[r.Ticket]
+	if t == nil {
+		return
 	}
-	if t := s.tickets[r.Ticket]; t != nil && !r.Return {
-		s.drop(t, r.Members)
+	var freed Members
+	for _, b := range s.findBatches(BatchID{r.Session, r.Stamp}) {
+		freed |= s.endLease(b.leases[r.Ticket], r.Members)
 	}
+	if r.Return {
+		s.putBack(t, freed)
+		return
+	}
+	s.ended += freed.count()
+	t.lane.counts.ended += freed.count()
+	s.drop(t, r.Members)
 }
 
 func (s *state) returnBatch(b *batch) {
 	for _, l := range b.held() {
-		s.free(l, l.members, true)
+		s.putBack(l.ticket, s.endLease(l, l.members))
 	}
 }
 
@@ -118,7 +145,8 @@ func (s *state) reconcile(w *session, holding []Held, floor Stamp) {
 	stated := make(map[*lease]Members, len(holding))
 	for _, h := range holding {
 		if h.Members != 0 {
-			b := s.batch(w, h.Stamp)
+			s.start(Start{w.id, h.Ticket, h.Stamp, h.Members})
+			b := s.batch(w, batchKey{stamp: h.Stamp})
 			b.arrived = true
 			t := s.tickets[h.Ticket]
 			if t == nil {
@@ -131,7 +159,7 @@ func (s *state) reconcile(w *session, holding []Held, floor Stamp) {
 	for _, b := range w.sortedBatches() {
 		if b.stamp <= floor {
 			for _, l := range b.held() {
-				s.free(l, ^stated[l], true)
+				s.putBack(l.ticket, s.endLease(l, ^stated[l]))
 			}
 		}
 	}

@@ -167,7 +167,7 @@ func (s *state) countLeases(sign int) {
 	for _, w := range s.sortedSessions() {
 		for _, b := range w.sortedBatches() {
 			for _, l := range b.held() {
-				s.countRunning(l.ticket, sign*l.members.count())
+				s.countLeased(l.ticket, sign*l.members.count(), b.standby)
 			}
 		}
 	}

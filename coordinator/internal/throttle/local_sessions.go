@@ -15,12 +15,13 @@ type session struct {
 	warmth         string
 	seq            uint64
 	capacity, used int
+	standby        int
 	room           int   // its free slots, as counted in its fleet
 	turn           int64 // when it was last served
 	issued, expiry Stamp
 	expired        bool
 	alarm          alarm
-	batches        map[Stamp]*batch
+	batches        map[batchKey]*batch
 }
 
 func (w *session) before(other *session) bool { return w.turn < other.turn }
@@ -124,13 +125,18 @@ func (s *state) sortedSessions() []*session {
 }
 
 func (w *session) sortedBatches() []*batch {
-	return slices.SortedFunc(maps.Values(w.batches), func(a, b *batch) int { return cmp.Compare(a.stamp, b.stamp) })
+	return slices.SortedFunc(maps.Values(w.batches), func(a, b *batch) int {
+		if a.stamp == b.stamp && a.standby {
+			return 1
+		}
+		return cmp.Or(cmp.Compare(a.stamp, b.stamp), -1)
+	})
 }
 
 // await opens a session, of which nothing is known until its first heartbeat.
 func (s *state) await(e Extension) {
 	if s.sessions[e.Session] == nil {
-		w := &session{id: e.Session, expiry: s.now, batches: map[Stamp]*batch{}}
+		w := &session{id: e.Session, expiry: s.now, batches: map[batchKey]*batch{}}
 		w.alarm.session = w
 		s.sessions[w.id] = w
 		s.awaited++
@@ -179,7 +185,7 @@ func (s *state) heartbeat(h *Heartbeat) {
 }
 
 func (s *state) bounce(id BatchID) {
-	if b := s.findBatch(id); b != nil {
+	for _, b := range s.findBatches(id) {
 		s.returnBatch(b)
 	}
 	if w := s.sessions[id.Session]; w != nil {

@@ -81,7 +81,7 @@ func (s *state) stats(now Stamp) Stats {
 	s.heldBack.report(&stats, "", now)
 	stats.setEnded("", s.ended)
 	for name, k := range s.types {
-		counts := TypeStats{Queued: k.queued, Scheduled: k.scheduled, Running: k.running}
+		counts := TypeStats{Queued: k.queued + k.standby, Scheduled: k.scheduled, Running: k.running}
 		for _, p := range k.fleets {
 			counts.Workers += len(p.sessions)
 		}

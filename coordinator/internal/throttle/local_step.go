@@ -18,6 +18,7 @@ type state struct {
 
 	running int    // slots in use
 	ended   int    // slots released and not returned
+	busy    int    // lanes that are listed, or wait for full workers
 	room    int    // free slots of all sessions
 	awaited int    // sessions that keep the epoch from granting
 	order   uint64 // the highest that was offered
@@ -72,14 +73,18 @@ func newState(reset Reset, now Stamp) *state {
 
 func (s *state) step(step Step, now Stamp) Result {
 	s.now, s.moves = now, maxMoves
-	s.apply(step)
+	lastReleased := s.apply(step)
 	s.promote()
 	s.ringTimers()
 	result := Result{Epoch: s.epoch, Watermark: s.watermark, Expired: s.expire()}
-	batches, cutShort := s.dispatch()
+	d := dispatcher{state: s, budget: maxGranted, filling: map[*session]*draft{}}
+	d.dispatch()
+	if lastReleased != nil {
+		d.grantStandbys(s.sessions[step.Releases[len(step.Releases)-1].Session], lastReleased.lane)
+	}
 	s.finish()
 
-	result.Batches, result.Wake = batches, s.wake(cutShort)
+	result.Batches, result.Wake = d.batches, s.wake(d.budget <= 0 || d.hasWork())
 	if h := step.Heartbeat; h != nil && s.sessions[h.Session] != nil {
 		result.Issued = s.sessions[h.Session].issued
 	}
@@ -93,17 +98,24 @@ func (s *state) finish() {
 	s.heldBack.set(s.globalHold(), s.now)
 }
 
-func (s *state) apply(step Step) {
+// apply makes the changes of a step. If the step asks for standbys, it returns the ticket of the last release.
+func (s *state) apply(step Step) (lastReleased *ticket) {
 	if step.Limits != nil && step.Limits.Revision > s.revision {
 		s.setLimits(*step.Limits)
 	}
 	for _, id := range step.Receipts {
-		if b := s.findBatch(id); b != nil {
-			b.arrived = true
+		if found := s.findBatches(id); found != nil {
+			found[0].arrived = true
 		}
 	}
 	for _, id := range step.Bounces {
 		s.bounce(id)
+	}
+	for _, start := range step.Starts {
+		s.start(start)
+	}
+	if n := len(step.Releases); step.Standby && n > 0 {
+		lastReleased = s.tickets[step.Releases[n-1].Ticket]
 	}
 	for _, r := range step.Releases {
 		s.release(r)
@@ -128,6 +140,7 @@ func (s *state) apply(step Step) {
 	for _, id := range step.Removals {
 		s.remove(id)
 	}
+	return lastReleased
 }
 
 func (s *state) wake(cutShort bool) time.Duration {

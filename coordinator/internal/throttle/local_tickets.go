@@ -48,11 +48,16 @@ func (s *state) newTicket(name string, l *lane, key string) *ticket {
 	return t
 }
 
-// countRunning counts slots against the limits of a ticket's lane and key.
-func (s *state) countRunning(t *ticket, slots int) {
-	s.touchType(t.lane.counts).running += slots
-	for _, name := range t.lane.scopes {
-		s.countIn(s.scope(scopeID{name: name}), slots)
+// countLeased counts slots against the limits of a ticket's lane and key. Standbys count only for the key.
+func (s *state) countLeased(t *ticket, slots int, standby bool) {
+	counts := s.touchType(t.lane.counts)
+	if standby {
+		counts.standby += slots
+	} else {
+		counts.running += slots
+		for _, name := range t.lane.scopes {
+			s.countIn(s.scope(scopeID{name: name}), slots)
+		}
 	}
 	for _, c := range s.keyScopes(t.lane, t.key) {
 		s.countIn(c, slots)
@@ -141,11 +146,11 @@ func (s *state) move(t *ticket, l *lane, key string) {
 	for _, held := range t.leases {
 		slots += held.members.count()
 	}
-	s.countRunning(t, -slots)
+	s.countLeased(t, -slots, false)
 	s.countTickets(t.lane, -1)
 	t.lane, t.key = l, key
 	s.countTickets(l, 1)
-	s.countRunning(t, slots)
+	s.countLeased(t, slots, false)
 }
 
 // promote queues tickets that have come due.

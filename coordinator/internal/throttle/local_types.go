@@ -11,6 +11,7 @@ import (
 type typeCounts struct {
 	name                       string
 	queued, scheduled, running int
+	standby                    int
 	ended                      int // slots released and not returned
 	lanes                      int
 	waiting                    map[Reason]int // its lanes, by what they wait for

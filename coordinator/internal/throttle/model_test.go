@@ -17,7 +17,7 @@ type model struct {
 	limits    Limits
 	tickets   map[string]*modelTicket
 	sessions  map[string]*modelSession
-	slots     map[slot]bool
+	slots     map[slot]bool      // true unless it is a standby
 	starts    map[string][]Stamp // of the types with a rate
 	ended     map[string]int     // by type, and in all under ""
 }
@@ -74,6 +74,11 @@ func (m *model) count(match func(slot) bool) (n int) {
 		}
 	}
 	return n
+}
+
+// taken is like count, but leaves out standbys.
+func (m *model) taken(match func(slot) bool) int {
+	return m.count(func(s slot) bool { return m.slots[s] && match(s) })
 }
 
 func (m *model) leased(ticket string) (members Members) {
@@ -178,6 +183,11 @@ func (m *model) apply(step Step) {
 			s.full = true
 		}
 	}
+	for _, start := range step.Starts {
+		for s := range m.slots {
+			m.slots[s] = m.slots[s] || s == slot{start.Session, start.Ticket, start.Stamp, s.member & start.Members}
+		}
+	}
 	for _, r := range step.Releases {
 		m.free(r.Return, func(s slot) bool { return s == slot{r.Session, r.Ticket, r.Stamp, s.member & r.Members} })
 		if !r.Return {
@@ -223,7 +233,8 @@ func (m *model) stats() Stats {
 				stats.Oldest[t.offer.Type] = name
 			}
 		}
-		counts.Running += m.count(func(s slot) bool { return s.ticket == name })
+		counts.Running += m.taken(func(s slot) bool { return s.ticket == name })
+		counts.Queued += m.count(func(s slot) bool { return s.ticket == name && !m.slots[s] })
 		stats.Types[t.offer.Type] = counts
 	}
 	for _, s := range m.sessions {
@@ -268,7 +279,10 @@ func (m *model) crew(o Offer) (ids []string) {
 }
 
 // grantable reports whether one more task of t may start in the session.
-func (m *model) grantable(t *modelTicket, session string) bool {
+func (m *model) grantable(t *modelTicket, session string) bool { return m.fits(t, session, 1) }
+
+// fits is like grantable, for a task that takes that many slots: one, or none as a standby.
+func (m *model) fits(t *modelTicket, session string, slots int) bool {
 	s, typ := m.sessions[session], t.offer.Type
 	if s == nil || t.waiting == 0 || t.offer.dueStamp() > m.now {
 		return false
@@ -278,15 +292,15 @@ func (m *model) grantable(t *modelTicket, session string) bool {
 			return false
 		}
 	}
-	under := func(limit int, match func(slot) bool) bool { return limit == 0 || m.count(match) < limit }
+	under := func(limit int, match func(slot) bool) bool { return limit == 0 || m.taken(match)+slots <= limit }
 	limits := m.limits.Types[typ]
 	sameKey := func(s slot) bool {
 		o := m.tickets[s.ticket].offer
 		return o.Type == typ && o.Key == t.offer.Key && o.Key != ""
 	}
 	return s.expiry > m.now && !s.full && slices.Contains(m.crew(t.offer), session) && !limits.Paused &&
-		under(limits.PerKey, sameKey) && m.underRate(typ, 0) &&
-		m.count(func(s slot) bool { return s.session == session }) < s.last.Capacity &&
+		(limits.PerKey == 0 || m.count(sameKey) < limits.PerKey) && m.underRate(typ, 0) &&
+		m.taken(func(s slot) bool { return s.session == session })+slots <= s.last.Capacity &&
 		under(m.limits.Running, func(slot) bool { return true }) &&
 		under(limits.Running, func(s slot) bool { return m.tickets[s.ticket].offer.Type == typ })
 }
@@ -312,6 +326,10 @@ func (m *model) judge(batches []Batch) {
 		}
 		m.newest = b.Stamp
 		for _, g := range b.Grants {
+			if b.Standby {
+				m.takeStandbys(b, g)
+				continue
+			}
 			granted = append(granted, m.take(b, g)...)
 		}
 	}
@@ -349,6 +367,18 @@ func (m *model) take(b Batch, g Grant) (granted []slot) {
 	return granted
 }
 
+func (m *model) takeStandbys(b Batch, g Grant) {
+	t, inSession := m.tickets[g.Ticket], func(s slot) bool { return s.session == b.Session }
+	for _, member := range each(g.Members) {
+		standbys := m.count(inSession) - m.taken(inSession)
+		if t.waiting&member == 0 || !m.fits(t, b.Session, 0) || m.limits.Types[t.offer.Type].Rate > 0 || standbys >= m.taken(inSession) {
+			m.t.Fatalf("member %x of %+v must not be a standby of %s", member, g, b.Session)
+		}
+		t.waiting &^= member
+		m.slots[slot{b.Session, g.Ticket, b.Stamp, member}] = false
+	}
+}
+
 // overtook reports whether a member that still waits in the named ticket had the
 // better claim to the slot s.
 func (m *model) overtook(s slot, name string) bool {
@@ -378,7 +408,7 @@ func (m *model) checkRank(s slot) {
 	for id, other := range m.sessions {
 		h := other.last
 		if rank(h) > rank(m.sessions[s.session].last) && other.expiry > m.now && !other.full && slices.Contains(m.crew(o), id) &&
-			m.count(func(s slot) bool { return s.session == id }) < h.Capacity {
+			m.taken(func(s slot) bool { return s.session == id }) < h.Capacity {
 			m.t.Fatalf("%+v passed over the session %s", s, id)
 		}
 	}

@@ -148,7 +148,7 @@ func (tr *trial) step(step Step) {
 	slots := map[slot]bool{}
 	for _, l := range leases {
 		for _, member := range each(l.Members) {
-			slots[slot{l.Session, l.Ticket, l.Stamp, member}] = true
+			slots[slot{l.Session, l.Ticket, l.Stamp, member}] = !l.Standby
 		}
 	}
 	if !maps.Equal(slots, tr.model.slots) {
@@ -192,6 +192,8 @@ func (tr *trial) drawStep() Step {
 		Epoch:      tr.model.epoch,
 		Receipts:   some(tr, 4, 2, tr.drawBatch),
 		Bounces:    some(tr, 12, 2, tr.drawBatch),
+		Starts:     some(tr, 2, 4, tr.drawStart),
+		Standby:    tr.oneIn(2),
 		Releases:   some(tr, 2, 8, tr.drawRelease),
 		Drops:      some(tr, 8, 2, func() Drop { return Drop{anyTicket.Draw(tr.T, "ticket"), anyMembers.Draw(tr.T, "members")} }),
 		Offers:     some(tr, 2, 12, tr.drawOffer),
@@ -228,6 +230,11 @@ func (tr *trial) drawRelease() Release {
 	}
 	r.Return = tr.oneIn(3)
 	return r
+}
+
+func (tr *trial) drawStart() Start {
+	r := tr.drawRelease()
+	return Start{r.Session, r.Ticket, r.Stamp, r.Members}
 }
 
 func (tr *trial) drawBatch() BatchID {

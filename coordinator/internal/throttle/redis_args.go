@@ -22,6 +22,7 @@ func packStep(step Step) []byte {
 	p.limits(step.Limits)
 	rows(p, step.Receipts, 2, p.batchID)
 	rows(p, step.Bounces, 2, p.batchID)
+	rows(p, step.Starts, 4, p.start)
 	rows(p, step.Releases, 5, p.release)
 	rows(p, step.Drops, 2, p.drop)
 	rows(p, step.Offers, 9, r.offer)
@@ -29,6 +30,7 @@ func packStep(step Step) []byte {
 	p.heartbeat(step.Heartbeat, r.held)
 	rows(p, step.Extensions, 2, p.extension)
 	rows(p, step.Removals, 1, p.text)
+	p.flag(step.Standby)
 	demands := p.table()
 	for d, id := range r.lanes {
 		demands.field(id).packed(func() { p.demand(d) })
@@ -121,6 +123,12 @@ func (r *request) lane(d demand) {
 func (p *packer) batchID(id BatchID) {
 	p.text(id.Session)
 	p.number(float64(id.Stamp))
+}
+
+func (p *packer) start(s Start) {
+	p.text(s.Ticket)
+	p.members(s.Members)
+	p.batchID(BatchID{s.Session, s.Stamp})
 }
 
 func (p *packer) release(r Release) {

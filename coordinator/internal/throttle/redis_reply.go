@@ -65,7 +65,15 @@ func (r *reply) result(epoch uint64) Result {
 }
 
 func (r *reply) batch() Batch {
-	return Batch{Session: r.text(), Worker: r.text(), Stamp: r.stamp(), Grants: list(r, r.grant)}
+	b := Batch{Session: r.text(), Worker: r.text(), Stamp: r.stamp()}
+	b.Stamp, b.Standby = splitStandby(b.Stamp)
+	b.Grants = list(r, r.grant)
+	return b
+}
+
+// splitStandby reads a stamp that is negative for standbys, which format 1 does not have.
+func splitStandby(signed Stamp) (stamp Stamp, standby bool) {
+	return max(signed, -signed), signed < 0
 }
 
 func (r *reply) grant() Grant {
@@ -74,7 +82,9 @@ func (r *reply) grant() Grant {
 
 func (r *reply) leases() []Lease {
 	return sortLeases(list(r, func() Lease {
-		return Lease{Session: r.text(), Worker: r.text(), Ticket: r.text(), Stamp: r.stamp(), Members: r.members(), Arrived: r.flag()}
+		l := Lease{Session: r.text(), Worker: r.text(), Ticket: r.text(), Stamp: r.stamp(), Members: r.members(), Arrived: r.flag()}
+		l.Stamp, l.Standby = splitStandby(l.Stamp)
+		return l
 	}))
 }
 

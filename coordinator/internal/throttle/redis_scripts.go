@@ -38,7 +38,7 @@ var (
 var format2 = sync.OnceValue(func() *layout {
 	return &layout{
 		keyNames: keyNames2,
-		step:     script(2, writers, "select", "dispatch", "step"),
+		step:     script(2, writers, "select", "dispatch", "standby", "step"),
 		reset:    script(2, writers, "reset"),
 		inspect:  script(2, readers, "inspect"),
 		explain:  script(2, readers, "explain"),
@@ -67,7 +67,7 @@ func script(format int, base []string, more ...string) *redis.Script {
 		"FORMAT": int64(format), "MAX_PROMOTED": maxPromoted, "MAX_GRANTED": maxGranted, "MAX_MOVES": maxMoves,
 		"WOKEN_AT_ONCE": wokenAtOnce, "ROUND_LANES": roundLanes, "CROWDED_TURN": crowdedTurn, "FIRST_TURN": firstTurn,
 		"REAP_INTERVAL": ReapInterval.Microseconds(), "RATE_BUCKETS": rateBuckets, "MAX_RATE_RECOVERY": MaxRateRecovery.Microseconds(),
-		"LEAST_LOADED": int64(LeastLoaded), "PACK": int64(Pack),
+		"LEAST_LOADED": int64(LeastLoaded), "PACK": int64(Pack), "MIN_STANDBY_SLOTS": minStandbySlots,
 	} {
 		constants[name] = strconv.FormatInt(value, 10)
 	}

@@ -24,6 +24,9 @@ const (
 	maxMoves = 256
 	// wokenAtOnce is how many waiters of a gate try again before the gate is looked at anew.
 	wokenAtOnce = 16
+	// minStandbySlots is how many slots a session needs to get standbys. A standby can be overtaken,
+	// and with fewer slots, users can tell the order in which tasks start.
+	minStandbySlots = 4
 	// roundLanes is how many lanes share the room at a time. With more, hundreds
 	// of waiting lanes would split their tickets into tiny grants.
 	roundLanes = 4
@@ -135,7 +138,8 @@ func (r Reset) validate() error {
 
 func sortLeases(leases []Lease) []Lease {
 	slices.SortFunc(leases, func(a, b Lease) int {
-		return cmp.Or(cmp.Compare(a.Stamp, b.Stamp), strings.Compare(a.Session, b.Session), strings.Compare(a.Ticket, b.Ticket))
+		return cmp.Or(cmp.Compare(a.Stamp, b.Stamp), strings.Compare(a.Session, b.Session), strings.Compare(a.Ticket, b.Ticket),
+			cmp.Compare(a.Members, b.Members))
 	})
 	return leases
 }

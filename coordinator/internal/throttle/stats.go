@@ -39,7 +39,7 @@ func (s *Stats) setEnded(typ string, slots int) {
 	}
 }
 
-// TypeStats counts the tasks and workers of one type.
+// TypeStats counts the tasks and workers of one type. Standbys count as queued.
 type TypeStats struct {
 	Queued, Scheduled, Running, Workers int
 }

@@ -108,6 +108,7 @@ type Step struct {
 	// Their leases are returned, and the session's capacity is zero until its
 	// next heartbeat.
 	Bounces  []BatchID
+	Starts   []Start
 	Releases []Release
 	// Drops takes queued or scheduled members out of their tickets. Leases on
 	// them stay.
@@ -120,6 +121,25 @@ type Step struct {
 	Extensions []Extension
 	// Removals ends sessions and returns the leases that they still have.
 	Removals []string
+	// Standby asks for standbys, after the other grants, for the session and the lane of the
+	// last release.
+	//
+	// A standby is a lease that takes no slot of the session, the type or the global limit. The worker
+	// may start it only in the slot of a handler of the same type that has returned, and must
+	// name it in Starts no later than it releases that slot. It does count for its key.
+	//
+	// A session gets up to one for each slot that it has, and none if it has only a few, or if
+	// the type has a rate, or another lane could use the slots. Format 1 has no standbys.
+	Standby bool
+}
+
+// A Start turns standbys into leases that take slots. Members that are not on standby are ignored.
+// A heartbeat does the same for all that it holds.
+type Start struct {
+	Session string
+	Ticket  string
+	Stamp   Stamp
+	Members Members
 }
 
 // A BatchID names a batch.
@@ -274,6 +294,8 @@ type Batch struct {
 	Worker  string
 	Stamp   Stamp
 	Grants  []Grant
+	// Standby says that the grants are standbys.
+	Standby bool
 }
 
 // A Grant is the part of a batch that comes from one ticket.
@@ -294,4 +316,6 @@ type Lease struct {
 	Members Members
 	// Arrived says that the worker is known to have received the batch.
 	Arrived bool
+	// Standby says that the lease takes no slot, as its tasks are not known to have started.
+	Standby bool
 }

@@ -1,6 +1,6 @@
 -- The grants of one step.
 --
--- Exports  drafts, dispatch
+-- Exports  drafts, takeTurns, dispatch, isCutShort
 
 local budget = MAX_GRANTED -- tasks that the step may still grant
 drafts = {} -- the new batches, in the order of their stamps
@@ -13,10 +13,10 @@ end
 local filling = {} -- by session: its newest draft
 
 -- draftFor returns a new batch of a session that is not yet full.
-local function draftFor(session)
+local function draftFor(session, standby)
   local draft = filling[session]
-  if not draft or draft.batch.size == head.maxInBatch then
-    local batch, id = newBatch(session.id, max(head.clock + 1, now))
+  if not draft or draft.batch.size == head.maxInBatch or draft.batch.standby ~= standby then
+    local batch, id = newBatch(session.id, max(head.clock + 1, now), standby)
     draft = { batch = batch, id = id, worker = session.worker, names = {} }
     filling[session], drafts[#drafts + 1] = draft, draft
   end
@@ -24,9 +24,9 @@ local function draftFor(session)
 end
 
 -- grant leases the first tasks of a queue to a session.
-local function grant(queue, session, tasks)
+local function grant(queue, session, tasks, standby)
   while tasks > 0 do
-    local name, draft = sub(queue.front, PLACE_BYTES + 1), draftFor(session)
+    local name, draft = sub(queue.front, PLACE_BYTES + 1), draftFor(session, standby)
     local ticket = get(tickets, name)
     local members = lowest(ticket[WAITING], min(tasks, headroom(head.maxInBatch, draft.batch.size)))
     if addLease(draft.id, name, ticket, members, queue) then draft.names[#draft.names + 1] = name end
@@ -48,7 +48,7 @@ end
 
 -- takeTurns grants a session up to that many tasks from the queues of a lane, and
 -- returns how many their keys allowed.
-local function takeTurns(lane, session, tasks)
+function takeTurns(lane, session, tasks, standby)
   local each, granted = max(math.floor(tasks / lane.ready), 1), 0
   while granted < tasks and lane.ready > 0 and moves > 0 do
     local queue = nextQueue(lane, tasks - granted, prepare)
@@ -58,7 +58,7 @@ local function takeTurns(lane, session, tasks)
     end
     withdrawQueue(queue)
     if portion > 0 then
-      grant(queue, session, portion)
+      grant(queue, session, portion, standby)
       granted = granted + portion
     else
       moves = moves - 1
@@ -161,7 +161,7 @@ local function nextRound()
   return round, shares
 end
 
--- dispatch grants what it can, and reports whether it stopped to keep the step short.
+-- dispatch grants what it can.
 function dispatch()
   settle()
   moves = max(moves, WOKEN_AT_ONCE) -- so that every step can grant something
@@ -172,8 +172,9 @@ function dispatch()
     end
     settle()
   end
-  for _, draft in ipairs(drafts) do
-    noteTickets(draft.batch, draft.names)
-  end
-  return budget == 0 or slots() > 0 and head.ready + #head.unfinished > 0
+end
+
+-- isCutShort reports whether work was left over to keep the step short.
+function isCutShort()
+  return budget <= 0 or slots() > 0 and head.ready + #head.unfinished > 0
 end

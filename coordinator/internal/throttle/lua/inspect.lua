@@ -3,7 +3,7 @@
 -- Keys     those of store.lua
 -- Request  a list of tickets, or the id of a session
 -- Answer   for each ticket, or once for the session: a count of leases, and for each:
---          session, worker, ticket, stamp, members, arrived
+--          session, worker, ticket, signed stamp, members, arrived
 
 if not trusted(0) then return {} end
 local answer = { head.epoch, head.steps }
@@ -11,7 +11,7 @@ local answer = { head.epoch, head.steps }
 local function describe(id, name, members)
   local batch, n = get(state, id), #answer
   answer[n + 1], answer[n + 2], answer[n + 3] = batch.session, get(state, SESSION .. batch.session).worker, name
-  answer[n + 4], answer[n + 5], answer[n + 6] = batch.stamp, members, batch.arrived and 1 or 0
+  answer[n + 4], answer[n + 5], answer[n + 6] = signedStamp(batch), members, batch.arrived and 1 or 0
 end
 
 local request = unpackAll(ARGV[4])

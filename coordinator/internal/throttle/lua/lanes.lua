@@ -80,6 +80,7 @@ local function setReason(lane, reason)
   local waiting, old = lane.counts.waiting, lane.reason
   if old then waiting[old] = waiting[old] > 1 and waiting[old] - 1 or nil end
   if reason then waiting[reason] = (waiting[reason] or 0) + 1 end
+  head.busy = head.busy + (reason == 'busy' and 1 or 0) - (old == 'busy' and 1 or 0)
   lane.reason = reason
 end
 

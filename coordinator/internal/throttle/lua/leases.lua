@@ -2,10 +2,11 @@
 --
 -- A lease is stored in its ticket. A batch exists while it has slots. It counts
 -- them in `size`, and names in `tickets` those that it has ever had a lease on: a
--- run of packed lists, which a release need not unpack.
+-- run of packed lists, which a release need not unpack. Standbys are in a batch of their
+-- own, and move to an ordinary batch of the same stamp when they start.
 --
 -- Exports  touchedSessions, editSession, batchID, batchesOf, newBatch, noteTickets, findLease
--- Exports  leasesOf, addLease, free, returnBatch, markArrived, reconcile
+-- Exports  leasesOf, addLease, start, release, returnBatch, markArrived, reconcile, STANDBY, signedStamp
 
 touchedSessions = {} -- those whose room may have changed, in order and by id
 
@@ -20,6 +21,13 @@ end
 
 local function batchPrefix(sessionID)
   return BATCH .. pack(sessionID)
+end
+
+STANDBY = '+' -- ends the id of a batch of standbys
+
+-- signedStamp is how answers give the stamp of a batch: negative for standbys.
+function signedStamp(batch)
+  return batch.standby and -batch.stamp or batch.stamp
 end
 
 local lastSessionID, lastStamp, lastBatchID -- neighbours in a request mostly share a batch
@@ -41,9 +49,9 @@ function batchesOf(sessionID)
 end
 
 -- newBatch opens a batch, in which the caller must put a lease.
-function newBatch(sessionID, stamp)
-  local id, session = batchID(sessionID, stamp), editSession(sessionID)
-  local batch = { session = sessionID, stamp = stamp, size = 0, tickets = '' }
+function newBatch(sessionID, stamp, standby)
+  local id, session = batchID(sessionID, stamp) .. (standby and STANDBY or ''), editSession(sessionID)
+  local batch = { session = sessionID, stamp = stamp, size = 0, tickets = '', standby = standby }
   session.issued, head.clock = max(session.issued, stamp), max(head.clock, stamp)
   put(state, id, batch)
   list(index, id, true)
@@ -81,8 +89,13 @@ end
 local function occupy(id, ticket, slots)
   local batch = get(state, id)
   local session = editSession(batch.session)
-  head.running, session.used, batch.size = head.running + slots, session.used + slots, batch.size + slots
-  countRunning(ticket, slots)
+  batch.size = batch.size + slots
+  if batch.standby then
+    session.standby = session.standby + slots
+  else
+    head.running, session.used = head.running + slots, session.used + slots
+  end
+  countLeased(ticket, slots, batch.standby)
   if batch.size == 0 then
     put(state, id, false)
     list(index, id, false)
@@ -103,41 +116,62 @@ function addLease(id, name, ticket, members, queue)
   return not found
 end
 
--- free ends the lease of a batch on those of the members that it has. It puts them back in their
--- queue, or else drops all the members.
-function free(id, name, members, putBack)
-  local ticket = get(tickets, name)
-  if not ticket then return end
+-- endLease ends the lease of a batch on those of the members that it has, and returns them.
+local function endLease(id, ticket, members)
   local at = findLease(ticket, id)
-  local freed = at and common(ticket[at + 1], members) or NONE
-  if freed ~= NONE then
-    local slots, counts = count(freed), laneOf(ticket).counts
-    occupy(id, ticket, -slots)
-    ticket[at + 1] = without(ticket[at + 1], freed)
-    if ticket[at + 1] == NONE then
-      local last = #ticket
-      ticket[at], ticket[at + 1] = ticket[last - 1], ticket[last]
-      ticket[last - 1], ticket[last] = nil, nil
-    end
-    if putBack then
-      ticket[RECHECK] = true
-      return enqueue(name, ticket, freed)
-    end
-    head.ended, counts.ended = head.ended + slots, counts.ended + slots
+  local ended = at and common(ticket[at + 1], members) or NONE
+  if ended == NONE then return NONE end
+  occupy(id, ticket, -count(ended))
+  ticket[at + 1] = without(ticket[at + 1], ended)
+  if ticket[at + 1] == NONE then
+    local last = #ticket
+    ticket[at], ticket[at + 1] = ticket[last - 1], ticket[last]
+    ticket[last - 1], ticket[last] = nil, nil
   end
-  if not putBack then drop(name, ticket, members) end
+  return ended
+end
+
+local function putBack(name, ticket, members)
+  if members ~= NONE then
+    ticket[RECHECK] = true
+    enqueue(name, ticket, members)
+  end
+end
+
+-- release ends a session's lease on those of the members that it has. It puts them back in their
+-- queue, or else drops all the members.
+function release(name, members, sessionID, stamp, back)
+  local id, ticket = batchID(sessionID, stamp), get(tickets, name)
+  if not ticket then return end
+  local freed = endLease(id, ticket, members)
+  if ticket[LEASES] then freed = union(freed, endLease(id .. STANDBY, ticket, members)) end
+  if back then return putBack(name, ticket, freed) end
+  local counts = laneOf(ticket).counts
+  head.ended, counts.ended = head.ended + count(freed), counts.ended + count(freed)
+  drop(name, ticket, members)
+end
+
+-- start turns members of a standby lease into an ordinary one of the same stamp.
+function start(name, members, sessionID, stamp)
+  local id, ticket = batchID(sessionID, stamp), get(tickets, name)
+  members = ticket and endLease(id .. STANDBY, ticket, members) or NONE
+  if members == NONE then return end
+  local batch = get(state, id) or newBatch(sessionID, stamp)
+  batch.arrived = true
+  if addLease(id, name, ticket, members) then noteTickets(batch, { name }) end
 end
 
 -- returnBatch returns the leases of a batch, except the members to keep, by ticket.
 function returnBatch(id, keep)
   local leases = leasesOf(id)
   for _, name in ipairs(leases) do
-    free(id, name, without(leases[name], keep[name] or NONE), true)
+    local ticket = get(tickets, name)
+    putBack(name, ticket, endLease(id, ticket, without(leases[name], keep[name] or NONE)))
   end
 end
 
 function markArrived(id)
-  local batch = get(state, id)
+  local batch = get(state, id) or get(state, id .. STANDBY)
   if batch then batch.arrived = true end
 end
 
@@ -146,10 +180,12 @@ local HELD_WIDTH = 5
 -- reconcile makes the leases of a session agree with what its worker holds.
 function reconcile(sessionID, holding, floor, demands)
   local stated, adopted = {}, {} -- by batch: members by ticket, and names of tickets
+  local hasStandbys = editSession(sessionID).standby > 0
   prefetch(tickets, holding, HELD_WIDTH)
   for i = 1, #holding, HELD_WIDTH do
     local name, members, stamp, laneID, key = unpack(holding, i, i + HELD_WIDTH - 1)
     if members ~= NONE then
+      if hasStandbys then start(name, members, sessionID, stamp) end
       local id = batchID(sessionID, stamp)
       if not stated[id] then
         stated[id], adopted[id] = {}, {}

@@ -7,7 +7,7 @@ local function countLeases(sign)
   for _, id in ipairs(batchesOf()) do
     local leases = leasesOf(id)
     for _, name in ipairs(leases) do
-      countRunning(get(tickets, name), sign * count(leases[name]))
+      countLeased(get(tickets, name), sign * count(leases[name]), get(state, id).standby)
     end
   end
 end

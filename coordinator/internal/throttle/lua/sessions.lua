@@ -95,7 +95,7 @@ end
 -- await opens a session, of which nothing is known until its first heartbeat.
 function await(id, duration)
   if not editSession(id) then
-    put(state, SESSION .. id, { id = id, capacity = 0, used = 0, room = 0, issued = 0, expiry = now })
+    put(state, SESSION .. id, { id = id, capacity = 0, used = 0, standby = 0, room = 0, issued = 0, expiry = now })
     head.awaited = head.awaited + 1
     alarms.changed[id] = now
   end
@@ -123,7 +123,9 @@ function heartbeat(demands, id, worker, seq, epoch, fleetID, packedSkills, prior
 end
 
 function bounce(id, stamp)
-  if get(state, batchID(id, stamp)) then returnBatch(batchID(id, stamp), {}) end
+  for _, batch in ipairs({ batchID(id, stamp), batchID(id, stamp) .. STANDBY }) do
+    if get(state, batch) then returnBatch(batch, {}) end
+  end
   local session = editSession(id)
   if session then setCapacity(session, 0) end
 end

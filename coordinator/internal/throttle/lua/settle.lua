@@ -9,7 +9,7 @@ function newHead(epoch)
     order = 0,                 -- the highest order that was offered
     running = 0, ended = 0,    -- slots in use, and slots released and not returned
     room = 0,                  -- free slots of all sessions
-    ready = 0,                 -- listed lanes
+    ready = 0, busy = 0,       -- listed lanes, and those together with the lanes that wait for full workers
     awaited = 0,               -- sessions that keep the epoch from granting
     turn = FIRST_TURN,         -- the last turn given to a lane, a queue or a session
     joined = 0,                -- sessions that have sent a heartbeat

@@ -41,7 +41,7 @@ for i = 1, #stored, 2 do
   for _, fleetID in ipairs(type.fleets) do
     workers = workers + get(state, FLEET .. fleetID).sessions
   end
-  append({ name, type.queued, type.scheduled, type.running, workers })
+  append({ name, type.queued + type.standby, type.scheduled, type.running, workers })
   appendOldest(name)
   appendHolds(type)
   append({ type.ended })

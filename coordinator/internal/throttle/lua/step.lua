@@ -5,10 +5,11 @@
 --          A list is flat, and false stands for nil.
 -- Answer   watermark, issued, wake,
 --          a count of expired sessions, and their ids,
---          a count of batches, and for each: session, worker, stamp,
+--          a count of batches, and for each: session, worker, signed stamp,
 --            a count of grants, and for each: ticket, members, recheck
 
-local epoch, limits, receipts, bounces, releases, drops, offers, sweep, beat, extensions, removals, demands = unpackAll(ARGV[4])
+local epoch, limits, receipts, bounces, starts, releases, drops, offers, sweep, beat, extensions, removals, standby, demands =
+  unpackAll(ARGV[4])
 local RELEASE_WIDTH, OFFER_WIDTH = 5, 9
 
 -- Only steps can free memory, so a full Redis must take those that add no tickets.
@@ -26,8 +27,7 @@ local function applyReleases()
   end
   prefetch(scopes, ids, 1)
   for i = 1, #releases, RELEASE_WIDTH do
-    local name, members, sessionID, stamp, putBack = unpack(releases, i, i + RELEASE_WIDTH - 1)
-    free(batchID(sessionID, stamp), name, members, putBack)
+    release(unpack(releases, i, i + RELEASE_WIDTH - 1))
   end
 end
 
@@ -55,6 +55,12 @@ end
 for i = 1, #bounces, 2 do
   bounce(bounces[i], bounces[i + 1])
 end
+prefetch(tickets, starts, 4)
+for i = 1, #starts, 4 do
+  start(unpack(starts, i, i + 3))
+end
+local last = #releases - RELEASE_WIDTH + 1
+local lastReleased = standby and last > 0 and get(tickets, releases[last])
 applyReleases()
 prefetch(tickets, drops, 2)
 for i = 1, #drops, 2 do
@@ -79,10 +85,14 @@ local expired = expire()
 for _, session in ipairs(touchedSessions) do
   settleSession(session)
 end
-local cutShort = dispatch()
+dispatch()
+if lastReleased then grantStandbys(releases[last + 2], laneOf(lastReleased)) end
+for _, draft in ipairs(drafts) do
+  noteTickets(draft.batch, draft.names)
+end
 saveAll()
 
-local soonest = cutShort and now or min(head.nextDue or math.huge, head.nextAlarm or math.huge, head.nextTimer or math.huge)
+local soonest = isCutShort() and now or min(head.nextDue or math.huge, head.nextAlarm or math.huge, head.nextTimer or math.huge)
 local wake = soonest == math.huge and 0 or max(soonest - now, 1)
 local beating = beat and touchedSessions[beat[1]]
 
@@ -93,7 +103,7 @@ end
 local n = #answer + 1
 answer[n] = #drafts
 for _, draft in ipairs(drafts) do
-  answer[n + 1], answer[n + 2], answer[n + 3], answer[n + 4] = draft.batch.session, draft.worker, draft.batch.stamp, #draft.names
+  answer[n + 1], answer[n + 2], answer[n + 3], answer[n + 4] = draft.batch.session, draft.worker, signedStamp(draft.batch), #draft.names
   n = n + 4
   for _, name in ipairs(draft.names) do
     local ticket = tickets.records[name]

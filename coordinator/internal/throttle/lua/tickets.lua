@@ -5,7 +5,7 @@
 -- fields of each.
 --
 -- Exports  LANE, KEY, DUE, RECHECK, WAITING, LEASES, tickets, newTicket, laneOf
--- Exports  countRunning, setWaiting, enqueue, drop, offer, promote
+-- Exports  countLeased, setWaiting, enqueue, drop, offer, promote
 
 LANE = 1
 KEY = 2
@@ -41,20 +41,16 @@ local function countIn(limited, slots)
   end
 end
 
--- countRunning counts slots against the limits of a ticket's lane and key.
-function countRunning(ticket, slots)
+-- countLeased counts slots against the limits of a ticket's lane and key. Standbys count only for the key.
+function countLeased(ticket, slots, standby)
   local lane = laneOf(ticket)
-  lane.counts.running = lane.counts.running + slots
-  countIn(lane.scopes, slots)
-  if lane.keyScopes then countIn(keyScopesOf(lane, ticket[KEY]), slots) end
-end
-
-local function slotsOf(ticket)
-  local slots = 0
-  for i = LEASES, #ticket, 2 do
-    slots = slots + count(ticket[i + 1])
+  if standby then
+    lane.counts.standby = lane.counts.standby + slots
+  else
+    lane.counts.running = lane.counts.running + slots
+    countIn(lane.scopes, slots)
   end
-  return slots
+  if lane.keyScopes then countIn(keyScopesOf(lane, ticket[KEY]), slots) end
 end
 
 local function loadTickets(entries, prefixLength)
@@ -113,10 +109,13 @@ end
 
 -- move puts a ticket that was adopted from a heartbeat in the lane and under the key of its record.
 local function move(ticket, lane, key)
-  local slots, old = slotsOf(ticket), laneOf(ticket)
-  countRunning(ticket, -slots)
+  local slots, old = 0, laneOf(ticket)
+  for i = LEASES, #ticket, 2 do
+    slots = slots + count(ticket[i + 1])
+  end
+  countLeased(ticket, -slots)
   ticket[LANE], ticket[KEY], old.tickets, lane.tickets = lane.id, key, old.tickets - 1, lane.tickets + 1
-  countRunning(ticket, slots)
+  countLeased(ticket, slots)
 end
 
 function offer(name, members, lane, key, order, due, recheck, toTheBack, queue)

@@ -1,6 +1,6 @@
 -- What is counted for each type. A type has a record while it has tasks, workers or a rule.
 --
--- It counts its `queued`, `scheduled` and `running` tasks, its `lanes`, and in `ended` the
+-- It counts its `queued`, `scheduled`, `running` and `standby` tasks, its `lanes`, and in `ended` the
 -- slots that were released and not returned. `fleets` lists the fleets that handle it.
 -- `waiting` counts its lanes with queued tasks, by the name of what they wait for.
 --
@@ -40,7 +40,7 @@ end
 
 local function decode(stored, name)
   local type = stored and unpackAll(stored)
-    or { queued = 0, scheduled = 0, running = 0, ended = 0, lanes = 0, turn = 1, fleets = {}, waiting = {} }
+    or { queued = 0, scheduled = 0, running = 0, standby = 0, ended = 0, lanes = 0, turn = 1, fleets = {}, waiting = {} }
   type.name, type.packedName = name, pack(name)
   return type
 end
