@@ -58,6 +58,8 @@ type Client struct {
 	tracker   *tracker
 	canceler  *canceler
 	publishes chan struct{} // a semaphore
+	// A header says whether the tasks of a message are followed, so the two kinds share none.
+	joiners struct{ followed, unfollowed joiner }
 
 	inboxVerified atomic.Bool
 
@@ -99,6 +101,7 @@ func New(nc *nats.Conn, cfg Config) (*Client, error) {
 	}
 
 	c.life, c.stop = context.WithCancel(context.Background())
+	c.joiners.followed, c.joiners.unfollowed = joiner{publish: c.publishOnce, life: c.life}, joiner{publish: c.publishOnce, life: c.life}
 	c.canceler = newCanceler(func(id string) error {
 		_, err := c.Cancel(c.life, id)
 		return err

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 	"unicode/utf8"
 
 	"github.com/nats-io/nats.go"
@@ -138,39 +139,102 @@ func (c *Client) messageLimit() int {
 // publish returns nil once JetStream has stored the message. It sends no
 // Nats-Msg-Id: the ids of the tasks already make a second copy harmless.
 func (c *Client) publish(ctx context.Context, m message, replyTo string) error {
-	msg := &nats.Msg{Subject: c.cfg.Namespace.Submit(), Header: nats.Header{}, Data: m.body}
-	if replyTo != "" {
-		msg.Header.Set(schema.ReplyToHeader, replyTo)
+	o := outgoing{
+		subject: c.cfg.Namespace.Submit(), body: m.body, replyTo: replyTo, traceparent: traceparent.From(ctx),
+		fresh: !slices.ContainsFunc(m.drafts, func(d draft) bool { return d.named }),
 	}
-	if span := traceparent.From(ctx); span != "" {
-		msg.Header.Set(schema.TraceparentHeader, span)
+	p, joiner := c.parcelOf(m, o), &c.joiners.followed
+	if replyTo == "" {
+		joiner = &c.joiners.unfollowed
 	}
-	if !slices.ContainsFunc(m.drafts, func(d draft) bool { return d.named }) {
-		msg.Header.Set(protocol.FreshIDsHeader, "true")
-	}
-	sent := false
-	return c.persist(ctx, func(ctx context.Context) error {
-		select {
-		case c.publishes <- struct{}{}:
-			defer func() { <-c.publishes }()
-		case <-ctx.Done():
-			return schema.Errorf(schema.CodeUnavailable, "%d earlier publishes are still unanswered", maxPublishes)
+	resent := false
+	return c.persist(ctx, func(ctx context.Context) (err error) {
+		var sequence uint64
+		if p != nil {
+			sequence, err = joiner.send(ctx, p, c.messageLimit())
+		} else {
+			sequence, err = c.publishOnce(ctx, o)
 		}
-		resent := sent
-		sent = true
-		ack, err := c.exchange(ctx, msg, "JetStream takes no submissions: the NATS server that stores them is down, or a coordinator has yet to create")
-		if err != nil {
-			return err
-		}
-		sequence, err := readAck(ack)
 		if resent {
 			sequence = 0 // an earlier copy may have been stored too
 		}
 		if err == nil {
 			m.issueReceipts(sequence)
 		}
+		resent = true
 		return err
 	})
+}
+
+// An outgoing is a message of submissions with what goes in its headers.
+type outgoing struct {
+	subject              string
+	body                 []byte
+	replyTo, traceparent string
+	// fresh says that the client has made all the ids.
+	fresh bool
+}
+
+// parcelOf returns nil unless the message is one small task, which can share a publish.
+func (c *Client) parcelOf(m message, o outgoing) *parcel {
+	d := m.drafts[0]
+	if len(m.drafts) > 1 || d.Each != nil || d.Graph != nil || len(m.body) > maxJoinedBytes {
+		return nil
+	}
+	p := &parcel{alone: o, text: m.body[1 : len(m.body)-1]}
+	if d.named {
+		p.id = d.ID
+	}
+	if o.traceparent == "" || d.Traceparent != "" {
+		return p
+	}
+	// A shared message has no header for the trace context of each call.
+	d.Traceparent = o.traceparent
+	text, err := c.encode(new(d), c.messageLimit())
+	if err != nil {
+		return nil
+	}
+	p.text = text
+	return p
+}
+
+// publishOnce makes one try, and returns the number under which JetStream has stored the message.
+func (c *Client) publishOnce(ctx context.Context, o outgoing) (sequence uint64, err error) {
+	msg := &nats.Msg{Subject: o.subject, Header: nats.Header{}, Data: o.body}
+	if o.replyTo != "" {
+		msg.Header.Set(schema.ReplyToHeader, o.replyTo)
+	}
+	if o.traceparent != "" {
+		msg.Header.Set(schema.TraceparentHeader, o.traceparent)
+	}
+	if o.fresh {
+		msg.Header.Set(protocol.FreshIDsHeader, "true")
+	}
+	if err := c.admitPublish(ctx); err != nil {
+		return 0, err
+	}
+	defer func() { <-c.publishes }()
+	ack, err := c.exchange(ctx, msg, "JetStream takes no submissions: the NATS server that stores them is down, or a coordinator has yet to create")
+	if err != nil {
+		return 0, err
+	}
+	return readAck(ack)
+}
+
+// admitPublish waits for room among the publishes in flight, but no longer than one of them can take.
+func (c *Client) admitPublish(ctx context.Context) error {
+	select {
+	case c.publishes <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case c.publishes <- struct{}{}:
+		return nil
+	case <-time.After(requestTimeout):
+	case <-ctx.Done():
+	}
+	return schema.Errorf(schema.CodeUnavailable, "%d earlier publishes are still unanswered", maxPublishes)
 }
 
 // JetStream's codes for the refusals that a retry does not fix.
