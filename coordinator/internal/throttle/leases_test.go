@@ -75,7 +75,7 @@ func TestLeases(t *testing.T) {
 			r.join("s", 2, "x")
 			stamp := r.offer(r.ticket("a", "x", 3)).Batches[0].Stamp
 			r.step(Step{Receipts: []BatchID{{"s", stamp}}})
-			want := []Lease{{"s", "worker-s", "a", stamp, 1, true}, {"s", "worker-s", "a", stamp + 1, 2, false}}
+			want := []Lease{{"s", "worker-s", "a", stamp, 1, true, false}, {"s", "worker-s", "a", stamp + 1, 2, false, false}}
 			equal(r, "leases", r.leases("s"), want)
 			byTicket, err := r.throttle.Inspect(r.Context(), []string{"none", "a"})
 			r.must(err)
@@ -95,7 +95,7 @@ func TestLeases(t *testing.T) {
 			h := r.heartbeat("s", 0, "x")
 			h.Holding, h.Floor = []Held{{"a", stamp, 1, "x", ""}}, stamp
 			r.step(Step{Heartbeat: h})
-			equal(r, "leases", r.leases("s"), []Lease{{"s", "worker-s", "a", stamp, 1, true}, {"s", "worker-s", "a", stamp + 1, 4, false}})
+			equal(r, "leases", r.leases("s"), []Lease{{"s", "worker-s", "a", stamp, 1, true, false}, {"s", "worker-s", "a", stamp + 1, 4, false, false}})
 			r.wantStats("x", TypeStats{Queued: 1, Running: 2, Workers: 1})
 		},
 		"adoption passes limits, raises the clock, and keeps members out of a later offer": func(r *rig) {
@@ -118,7 +118,7 @@ func TestLeases(t *testing.T) {
 			h.Holding = []Held{{"a", 7, 1, "x", ""}}
 			r.step(Step{Heartbeat: h})
 			r.wantGrants(r.step(Step{Releases: releases(first, true)}))
-			equal(r, "leases", r.leases("s2"), []Lease{{"s2", "worker-s2", "a", 7, 1, true}})
+			equal(r, "leases", r.leases("s2"), []Lease{{"s2", "worker-s2", "a", 7, 1, true, false}})
 			r.wantGrants(r.step(Step{Removals: []string{"s2"}}), "s1 a 1?")
 		},
 	})

@@ -148,9 +148,9 @@ func TestLimits(t *testing.T) {
 			r.offer(r.ticket("a", "x", 0xf), r.ticket("b", "x", 7))
 			result, now := r.join("s", 9, "x"), Stamp(r.clock.now().UnixMicro())
 			equal(r, "batches", result.Batches, []Batch{
-				{"s", "worker-s", now, []Grant{{"a", 7, false}}},
-				{"s", "worker-s", now + 1, []Grant{{"a", 8, false}, {"b", 3, false}}},
-				{"s", "worker-s", now + 2, []Grant{{"b", 4, false}}},
+				{"s", "worker-s", now, []Grant{{"a", 7, false}}, false},
+				{"s", "worker-s", now + 1, []Grant{{"a", 8, false}, {"b", 3, false}}, false},
+				{"s", "worker-s", now + 2, []Grant{{"b", 4, false}}, false},
 			})
 			equal(r, "issued", result.Issued, now+2)
 		},
