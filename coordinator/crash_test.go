@@ -50,10 +50,10 @@ var stories = map[string]story{
 		return errors.Join(wantEchoes(ctx, args, futures...), wantEnd(ctx, c, "g", schema.StateCompleted))
 	},
 	"pack": func(ctx context.Context, c *client.Client) error {
-		args := numbered(16) // the fewest that share a pack
+		args := numbered(5) // enough to share a pack
 		tasks := make([]client.Task[string], len(args))
 		for i, id := range args {
-			tasks[i] = client.Task[string]{Args: id, Options: []client.Option{client.WithID(id)}}
+			tasks[i] = client.Task[string]{Args: id, Options: []client.Option{client.WithID(id), client.WithKey(strconv.Itoa(i / 2))}}
 		}
 		futures, err := client.SubmitMany(ctx, c, echo, tasks)
 		if err != nil {

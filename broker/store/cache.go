@@ -54,7 +54,7 @@ func (c *cache) put(name record.Name, r *record.Record, size int, current time.T
 	if c.young == nil || c.youngBytes > generationBytes {
 		c.young, c.old, c.youngBytes = map[record.Name]cached{}, c.young, 0
 	}
-	size += int(unsafe.Sizeof(*r)) + len(r.Tasks)*int(unsafe.Sizeof(r.Tasks[0]))
+	size += int(unsafe.Sizeof(*r)) + len(r.Tasks)*int(unsafe.Sizeof(r.Tasks[0])) + len(r.Particulars)*int(unsafe.Sizeof(r.Particulars[0]))
 	c.young[name] = cached{r, size, current}
 	c.youngBytes += size
 }

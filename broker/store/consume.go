@@ -140,9 +140,12 @@ func (q *intakeQueue) waiting() []jetstream.Msg {
 func (q *intakeQueue) finish(n int, admitted []jetstream.Msg) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for _, msg := range admitted {
+	if last := len(admitted) - 1; last >= 0 {
 		q.ackLast()
-		q.ackLast = sync.OnceFunc(func() { _ = msg.Ack() })
+		for _, msg := range admitted[:last] {
+			_ = msg.Ack()
+		}
+		q.ackLast = sync.OnceFunc(func() { _ = admitted[last].Ack() })
 	}
 	for _, msg := range q.messages[:n] {
 		q.bytes -= len(msg.Data())

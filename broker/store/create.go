@@ -102,7 +102,7 @@ func (m *mender) lastAdmitted(ctx context.Context, records jetstream.StreamState
 		after := records.LastSeq - min(span, records.LastSeq)
 		segment, err := m.store.Scan(ctx, after)
 		for _, r := range segment.Records {
-			number = max(number, r.Origin.Message)
+			number = max(number, r.LastMessage())
 		}
 		if err != nil || number > 0 || after < records.FirstSeq {
 			return number, err

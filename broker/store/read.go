@@ -73,15 +73,17 @@ func (s *Store) ReadCached(ctx context.Context, names []record.Name, expected fu
 	return records, s.confirm(ctx, records, names, unexpected)
 }
 
-// readInto reads names[i] into records[i], for each i in places.
+// readInto reads names[i] into records[i], for each i in places. It reads each record once.
 func (s *Store) readInto(ctx context.Context, records []*record.Record, names []record.Name, places []int) error {
-	wanted := make([]record.Name, len(places))
-	for i, place := range places {
-		wanted[i] = names[place]
+	if len(places) == 0 {
+		return nil
 	}
+	wanted, groups := record.ByName(places, func(place *int) record.Name { return names[*place] })
 	read, err := s.Read(ctx, wanted)
 	for i, r := range read {
-		records[places[i]] = r
+		for _, place := range groups[i] {
+			records[place] = r
+		}
 	}
 	return err
 }

@@ -42,7 +42,7 @@ func New(sub *schema.Submission, arrival Arrival) *Record {
 func NewPage(sub *schema.Submission, arrival Arrival, number int) *Record {
 	r := blank(sub, arrival)
 	r.Kind, r.Number = Page, number
-	r.Order += uint64(number)
+	r.FirstOrder += uint64(number)
 	r.queueFirst(sub.Each[number*PageSize:min((number+1)*PageSize, len(sub.Each))], dueOf(sub, arrival))
 	return r
 }
@@ -50,7 +50,7 @@ func NewPage(sub *schema.Submission, arrival Arrival, number int) *Record {
 // NewRefused returns the record of an ill-formed submission. It keeps the id of
 // sub, and its type and job if they are valid.
 func NewRefused(sub *schema.Submission, arrival Arrival, text []byte, cause *schema.Error) *Record {
-	r := &Record{Kind: Refused, ID: sub.ID, Origin: arrival.Origin, Submitted: arrival.At}
+	r := &Record{Kind: Refused, ID: sub.ID, Origin: arrival.Origin, FirstSubmitted: arrival.At}
 	if schema.ValidateType(sub.Type) == nil {
 		r.Spec.Type = sub.Type
 	}
@@ -64,21 +64,22 @@ func NewRefused(sub *schema.Submission, arrival Arrival, text []byte, cause *sch
 }
 
 func blank(sub *schema.Submission, arrival Arrival) *Record {
-	return &Record{ID: sub.ID, Origin: arrival.Origin, Order: arrival.Order, Submitted: arrival.At, Spec: specOf(sub)}
+	return &Record{ID: sub.ID, Origin: arrival.Origin, FirstOrder: arrival.Order, FirstSubmitted: arrival.At, Spec: specOf(sub)}
 }
 
 func specOf(sub *schema.Submission) Spec {
 	spec := Spec{
 		Type:        sub.Type,
 		Priority:    schema.DefaultPriority,
-		Key:         sub.Key,
 		Job:         sub.Job,
 		Timeout:     time.Duration(sub.Timeout),
 		MaxAttempts: cmp.Or(sub.MaxAttempts, schema.DefaultMaxAttempts),
 		Backoff:     time.Duration(schema.DefaultBackoff),
 		Requires:    label.Require(sub.Requires),
 		Env:         sub.Env,
-		Traceparent: sub.Traceparent,
+
+		CommonKey:         sub.Key,
+		CommonTraceparent: sub.Traceparent,
 	}
 	if sub.Priority != nil {
 		spec.Priority = *sub.Priority

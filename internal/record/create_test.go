@@ -16,7 +16,7 @@ func TestDefaultsDoNotReplaceStatedZeros(t *testing.T) {
 		Type: "t", ID: "a", Key: "k", Job: "j", Timeout: schema.Duration(time.Minute), MaxAttempts: 7,
 		Priority: new(0), Backoff: new(schema.Duration(0)),
 	}, arrival)
-	equal(t, "stated", stated.Spec, record.Spec{Type: "t", Key: "k", Job: "j", Timeout: time.Minute, MaxAttempts: 7})
+	equal(t, "stated", stated.Spec, record.Spec{Type: "t", CommonKey: "k", Job: "j", Timeout: time.Minute, MaxAttempts: 7})
 }
 
 func TestNothingComesDueEarly(t *testing.T) {

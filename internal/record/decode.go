@@ -27,6 +27,9 @@ func Decode(data []byte) (*Record, error) {
 
 // wellFormed reports whether a decoded record has the shape that the rules assume.
 func (r *Record) wellFormed() bool {
+	if r.PackID != "" && !Name(r.PackID).Valid() || r.Particulars != nil && len(r.Particulars) != len(r.Tasks) {
+		return false
+	}
 	if r.Kind == Alias {
 		return len(r.Tasks) == 0 && r.Number >= 0 && r.Number < PageSize
 	}
@@ -60,9 +63,9 @@ func (in *reader) record(b []byte) *Record {
 		case 5:
 			r.Origin.Index = int(f.value)
 		case 6:
-			r.Order = f.value
+			r.FirstOrder = f.value
 		case 7:
-			r.Submitted = Time(f.value)
+			r.FirstSubmitted = Time(f.value)
 		case 8:
 			r.Spec = in.spec(f.data)
 		case 9:
@@ -97,6 +100,13 @@ func (in *reader) record(b []byte) *Record {
 			r.Derived = f.value != 0
 		case 24:
 			r.Requeued = Time(f.value)
+		case 30:
+			r.PackID = string(f.data)
+		case 31:
+			if r.Particulars == nil {
+				r.Particulars = make([]Particulars, 0, len(r.Tasks))
+			}
+			r.Particulars = append(r.Particulars, in.particulars(f.data, r.commonParticulars()))
 		}
 	}
 	return r
@@ -110,7 +120,7 @@ func (in *reader) spec(b []byte) (s Spec) {
 		case 2:
 			s.Priority = int(f.value)
 		case 3:
-			s.Key = string(f.data)
+			s.CommonKey = string(f.data)
 		case 4:
 			s.Job = string(f.data)
 		case 5:
@@ -124,7 +134,7 @@ func (in *reader) spec(b []byte) (s Spec) {
 		case 9:
 			s.Env = string(f.data)
 		case 10:
-			s.Traceparent = string(f.data)
+			s.CommonTraceparent = string(f.data)
 		}
 	}
 	return s

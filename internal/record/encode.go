@@ -5,20 +5,29 @@ import "google.golang.org/protobuf/encoding/protowire"
 // Format is the newest version of everything that Taskweir stores.
 const Format = 2
 
-// format1 is the first byte of whatever format 1 can hold, so that its release can read it.
+// format1 is the first byte of whatever format 1 can hold.
 const format1 = 1
+
+// oldestFormat returns the first byte of a record: the oldest format that can hold it, so that the
+// release of that format can read it.
+func (r *Record) oldestFormat() byte {
+	if r.PackID != "" {
+		return 2
+	}
+	return format1
+}
 
 // Append appends the stored form of r to b. The field numbers here and in
 // [Decode] are the format: never change or reuse one.
 func (r *Record) Append(b []byte) []byte {
-	b = append(b, format1)
+	b = append(b, r.oldestFormat())
 	b = putInt(b, 1, r.Kind)
 	b = putText(b, 2, r.ID)
 	b = putInt(b, 3, r.Number)
 	b = putInt(b, 4, r.Origin.Message)
 	b = putInt(b, 5, r.Origin.Index)
-	b = putInt(b, 6, r.Order)
-	b = putInt(b, 7, r.Submitted)
+	b = putInt(b, 6, r.FirstOrder)
+	b = putInt(b, 7, r.FirstSubmitted)
 	b = r.Spec.append(b, 8)
 	b = putInt(b, 9, r.LastGeneration)
 	b = putBool(b, 10, r.Reopened)
@@ -44,6 +53,11 @@ func (r *Record) Append(b []byte) []byte {
 	b = putInt(b, 22, r.Seen)
 	b = putBool(b, 23, r.Derived)
 	b = putInt(b, 24, r.Requeued)
+	b = putText(b, 30, r.PackID)
+	common := r.commonParticulars()
+	for i := range r.Particulars {
+		b = r.Particulars[i].append(b, 31, &common)
+	}
 	return b
 }
 
@@ -51,14 +65,14 @@ func (s *Spec) append(b []byte, number protowire.Number) []byte {
 	b, start := begin(b, number)
 	b = putText(b, 1, s.Type)
 	b = putInt(b, 2, s.Priority)
-	b = putText(b, 3, s.Key)
+	b = putText(b, 3, s.CommonKey)
 	b = putText(b, 4, s.Job)
 	b = putInt(b, 5, s.Timeout)
 	b = putInt(b, 6, s.MaxAttempts)
 	b = putInt(b, 7, s.Backoff)
 	b = putText(b, 8, s.Requires)
 	b = putText(b, 9, s.Env)
-	b = putText(b, 10, s.Traceparent)
+	b = putText(b, 10, s.CommonTraceparent)
 	return end(b, start)
 }
 

@@ -59,6 +59,10 @@ var (
 			r.Size = len(r.Tallies) * record.PageSize
 		default:
 		}
+		r.PackID, r.Particulars = rapid.StringMatching(`[A-Z2-7]{0,16}`).Draw(t, "pack"), nil
+		if r.PackID != "" {
+			r.Particulars = some(t, rapid.Make[record.Particulars](), len(r.Tasks), len(r.Tasks))
+		}
 		return &r
 	})
 )
@@ -117,6 +121,8 @@ func TestMalformedRecordsAreRefused(t *testing.T) {
 		"an overfull page":         func(r *record.Record) { r.Kind, r.Tasks = record.Page, make([]record.Task, record.PageSize+1) },
 		"a negative page":          func(r *record.Record) { r.Kind, r.Number = record.Page, -1 },
 		"failed without a failure": func(r *record.Record) { r.Tasks[0].State = record.Failed },
+		"particulars of no task":   func(r *record.Record) { r.Particulars = make([]record.Particulars, 2) },
+		"a wildcard as a pack":     func(r *record.Record) { r.PackID = "*" },
 		"a head short of tallies":  func(r *record.Record) { r.Kind, r.Size = record.Head, 1 },
 	} {
 		r := single(1)
@@ -138,7 +144,7 @@ func FuzzDecode(f *testing.F) {
 	pages[1].Watch(record.Watcher{Subject: "s", Interest: record.FinalAnswer, Members: 3})
 	tally(head, second, finished(pages[1]))
 	refused := record.NewRefused(&schema.Submission{ID: "r"}, arrival, []byte("{"), boom)
-	for _, r := range []*record.Record{single(1), head, pages[1], refused} {
+	for _, r := range []*record.Record{single(1), head, pages[1], refused, pack("a", "b", "b")} {
 		data := r.Append(nil)
 		f.Add(data)
 		f.Add(data[:len(data)/2])

@@ -184,6 +184,6 @@ func (r *Record) ChildrenOf(index int, nodes []byte) (*schema.Submission, error)
 	case len(r.TaskID(index)) > maxParentID:
 		return nil, errors.New("flows with child tasks are nested too deeply")
 	}
-	sub.Job, sub.Priority, sub.Traceparent = r.Spec.Job, &r.Spec.Priority, r.Spec.Traceparent
+	sub.Job, sub.Priority, sub.Traceparent = r.Spec.Job, &r.Spec.Priority, r.Traceparent(index)
 	return sub, nil
 }

@@ -77,7 +77,7 @@ func (d *GraphDraft) unfold(nodes []schema.Node, prefix string, outer draftNode,
 
 // within returns the spec of a node in a graph that has the spec s.
 func (s Spec) within(n *schema.Node) Spec {
-	s.Type, s.Key, s.Env = n.Type, cmp.Or(n.Key, s.Key), cmp.Or(n.Env, s.Env)
+	s.Type, s.CommonKey, s.Env = n.Type, cmp.Or(n.Key, s.CommonKey), cmp.Or(n.Env, s.Env)
 	s.Timeout, s.MaxAttempts = cmp.Or(time.Duration(n.Timeout), s.Timeout), cmp.Or(n.MaxAttempts, s.MaxAttempts)
 	s.Priority = *cmp.Or(n.Priority, &s.Priority)
 	if n.Backoff != nil {
@@ -126,7 +126,7 @@ func (d *GraphDraft) Node(number int) *Record {
 	n, planned := &d.nodes[number], &d.Nodes[number]
 	r := &Record{
 		Kind: Node, ID: schema.NodeID(d.sub.ID, planned.Path), Number: number, Parent: NameOf(d.sub.ID),
-		Origin: d.arrival.Origin, Order: d.arrival.Order + uint64(planned.Rank), Submitted: d.arrival.At,
+		Origin: d.arrival.Origin, FirstOrder: d.arrival.Order + uint64(planned.Rank), FirstSubmitted: d.arrival.At,
 		Spec: n.spec, Inputs: d.paths(n.inputs), Tasks: []Task{{State: Waiting, Args: Value{Data: n.args}}},
 	}
 	if planned.Inner {

@@ -29,7 +29,7 @@ func TestMembersAreFoundFromTheirIDs(t *testing.T) {
 	equal(t, "pages", len(pages), 3)
 	equal(t, "a full page", pages[1].All(), ^record.Members(0))
 	equal(t, "the last page", pages[2].All(), 1)
-	equal(t, "order", pages[2].Order, arrival.Order+2)
+	equal(t, "order", pages[2].Order(0), arrival.Order+2)
 	equal(t, "generations of the head", head.GenerationsOf(head.All()), nil)
 	for _, page := range pages {
 		for i, task := range page.Tasks {

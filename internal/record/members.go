@@ -17,6 +17,9 @@ func (m Members) Has(index int) bool { return m&Member(index) != 0 }
 // Len returns the size of the set.
 func (m Members) Len() int { return bits.OnesCount64(uint64(m)) }
 
+// First returns the lowest index in a set that is not empty.
+func (m Members) First() int { return bits.TrailingZeros64(uint64(m)) }
+
 // Indexes yields the indexes in the set, lowest first.
 func (m Members) Indexes() iter.Seq[int] {
 	return func(yield func(int) bool) {

@@ -37,7 +37,7 @@ func (r *Record) Name() Name {
 	case Page:
 		return PageName(r.ID, r.Number)
 	case Pack:
-		return packName(r.Submitted, r.Origin)
+		return r.packName(r.Origin)
 	default:
 		return NameOf(r.ID)
 	}
@@ -136,17 +136,27 @@ next:
 	return generations
 }
 
-// ObsoleteTickets returns tickets with the tasks that no longer wait under them: the first
-// ticket, the last few, and those of canceled tasks.
+// ObsoleteTickets returns tickets with the tasks that no longer wait under them: their first
+// tickets, the last few, and those of canceled tasks.
 func (r *Record) ObsoleteTickets() []Generation {
 	const last = 4
 	obsolete := r.GenerationsOf(r.In(Canceled))
-	for generation := uint32(1); generation <= r.LastGeneration; generation = max(generation+1, r.LastGeneration-min(r.LastGeneration, last)+1) {
+	add := func(generation uint32, members Members) {
 		ticket := Ticket{Message: r.Origin.Message, Generation: generation}
-		if members := r.All() &^ r.Pending(ticket); members != 0 {
+		if members &^= r.Pending(ticket); members != 0 && generation <= r.LastGeneration {
 			ticket.Name = r.Name()
 			obsolete = append(obsolete, Generation{Ticket: ticket, Members: members})
 		}
+	}
+	all, admitted := r.All(), uint32(1)
+	for rest := all; rest != 0; rest &^= r.admittedWith(rest.First()) {
+		add(r.particularsOf(rest.First()).FirstGeneration, rest&r.admittedWith(rest.First()))
+	}
+	for i := range r.Particulars {
+		admitted = max(admitted, r.Particulars[i].FirstGeneration)
+	}
+	for generation := r.LastGeneration; generation > admitted && r.LastGeneration-generation < last; generation-- {
+		add(generation, all)
 	}
 	return obsolete
 }

@@ -11,8 +11,8 @@ func (r *Record) NoteRequeue(before *Record, now Time) {
 // record share the time of the latest requeue, so the result can be later than the true time.
 func (r *Record) QueuedAt(index int) Time {
 	task := &r.Tasks[index]
-	if task.Due == 0 && (task.Generation > 1 || r.Kind == Node) {
-		return max(r.Submitted, r.Requeued)
+	if task.Due == 0 && (task.Generation > r.particularsOf(index).FirstGeneration || r.Kind == Node) {
+		return max(r.Submitted(index), r.Requeued)
 	}
-	return max(r.Submitted, task.Due)
+	return max(r.Submitted(index), task.Due)
 }

@@ -47,16 +47,20 @@ type Record struct {
 	// Number is that of a page within its group, or of a node in its graph's plan. In
 	// an alias, and a graph with a Parent, it is the index of the task pointed to.
 	Number int
-	// Origin tells this submission from any other of the same id.
+	// PackID names a pack of format 2, in the pack and in its aliases.
+	PackID string
+	// Origin tells this submission from any other of the same id. A pack has that of its first task.
 	Origin Origin
-	// Order is the record's place in its lane.
-	Order     uint64
-	Submitted Time
+	// FirstOrder and FirstSubmitted are those of the first task: see [Record.Order] and [Record.Submitted].
+	FirstOrder     uint64
+	FirstSubmitted Time
 	// Requeued is when a task last got a new generation.
 	Requeued Time
 	Spec     Spec
 
 	Tasks []Task
+	// Particulars is nil, or has an item for each task. It is shared by clones.
+	Particulars []Particulars
 	// LastGeneration is the highest generation given to any of the tasks.
 	LastGeneration uint32
 	Watchers       []Watcher
@@ -95,14 +99,14 @@ type Origin struct {
 type Spec struct {
 	Type        string
 	Priority    int
-	Key         string
 	Job         string
 	Timeout     time.Duration
 	MaxAttempts int
 	Backoff     time.Duration
 	Requires    label.Requirements
 	Env         string
-	Traceparent string
+	// CommonKey and CommonTraceparent are empty if the tasks differ in them: see [Record.Key] and [Record.Traceparent].
+	CommonKey, CommonTraceparent string
 }
 
 // A State is the stored part of a task's state. Whether a pending task is

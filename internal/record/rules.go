@@ -65,6 +65,14 @@ func Backoff(first time.Duration, n int, jitter float64) time.Duration {
 
 // Requeue gives tasks a new generation, which voids the attempts they are in, with their progress.
 func (r *Record) Requeue(members Members, due Time) {
+	for members != 0 {
+		together := members & r.admittedWith(members.First())
+		r.requeueTogether(together, due)
+		members &^= together
+	}
+}
+
+func (r *Record) requeueTogether(members Members, due Time) {
 	r.LastGeneration++
 	for i := range members.Indexes() {
 		task := &r.Tasks[i]
@@ -139,7 +147,7 @@ func (r *Record) Retry(members Members, now Time) {
 
 // Refuse fails a new task before its first attempt.
 func (r *Record) Refuse(index int, cause *schema.Error) {
-	r.Tasks[index].fail(Attempt{Finished: r.Submitted}, cause)
+	r.Tasks[index].fail(Attempt{Finished: r.Submitted(index)}, cause)
 }
 
 // Deletable returns the tasks that may be deleted one by one.
@@ -153,7 +161,11 @@ func (r *Record) Deletable() Members {
 
 // Delete clears final tasks. It keeps only what their group and retention need to count them.
 func (r *Record) Delete(members Members) {
+	r.Particulars = slices.Clone(r.Particulars)
 	for i := range members.Indexes() {
+		if r.Particulars != nil {
+			r.Particulars[i].Key, r.Particulars[i].Traceparent = "", ""
+		}
 		task := r.Tasks[i]
 		r.Tasks[i] = Task{Alias: task.Alias, State: task.State, Generation: task.Generation, Deleted: true}
 		if task.State == Failed {

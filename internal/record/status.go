@@ -78,9 +78,9 @@ func (r *Record) State(index int, now Time, running Attempt) schema.State {
 func (r *Record) Status(index int, now Time, running Attempt) schema.Status {
 	task := &r.Tasks[index]
 	status := schema.Status{
-		ID: r.TaskID(index), Type: r.Spec.Type, Key: r.Spec.Key, Job: r.Spec.Job,
+		ID: r.TaskID(index), Type: r.Spec.Type, Key: r.Key(index), Job: r.Spec.Job,
 		State: r.State(index, now, running), Attempt: task.Attempts,
-		Progress: task.Progress.Data, SubmittedAt: r.Submitted.UTC(),
+		Progress: task.Progress.Data, SubmittedAt: r.Submitted(index).UTC(),
 	}
 	attempt := task.Last
 	switch status.State {

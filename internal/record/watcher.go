@@ -6,8 +6,8 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// MaxWatchers is how many reply subjects a record keeps. One more evicts the
-// second oldest, because the oldest is usually the submitter's.
+// MaxWatchers is how many reply subjects a record keeps. One more evicts the oldest that is
+// not the first watcher of any task, because that one is usually the submitter's.
 const MaxWatchers = 1000
 
 // An Interest is what a watcher wants to hear.
@@ -66,7 +66,18 @@ func (r *Record) Watch(w Watcher) {
 	}
 	r.Watchers = slices.DeleteFunc(slices.Insert(r.Watchers, place, w), func(w Watcher) bool { return w.Members == 0 })
 	if len(r.Watchers) > MaxWatchers {
-		r.Watchers = slices.Delete(r.Watchers, 1, 2)
+		r.evictWatcher()
+	}
+}
+
+func (r *Record) evictWatcher() {
+	var watched Members
+	for i, w := range r.Watchers {
+		if w.Members&^watched == 0 {
+			r.Watchers = slices.Delete(r.Watchers, i, i+1)
+			return
+		}
+		watched |= w.Members
 	}
 }
 

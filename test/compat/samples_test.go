@@ -107,6 +107,13 @@ func (w *writer) addTasks() {
 	delayed := schema.Submission{Type: double.Type(), Delay: schema.Duration(soon)}
 	w.addInEachForm("delayed", delayed, early, []fate{early})
 
+	keyed := make([]schema.Submission, 5) // format 2 stores them together
+	for i := range keyed {
+		keyed[i] = schema.Submission{ID: fmt.Sprint("keyed-", i), Type: later.Type(), Key: fmt.Sprint("tenant-", i/2), Args: asJSON(w.t, order{N: i + 1})}
+		w.expect(keyed[i].ID, queued, completed, 2*(i+1))
+	}
+	w.publish(keyed...)
+
 	w.publish(schema.Submission{ID: "canceled-each", Type: later.Type(), Each: []json.RawMessage{[]byte(`{}`), []byte(`{}`)}})
 	w.cancel("canceled-each", queued)
 	w.expect("canceled-each", canceled, canceled, 0)

@@ -14,7 +14,7 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// Tasks with the same options in a long array are stored together, in a pack. Users must not be able to tell.
+// Similar tasks that arrive together are stored together, in a pack. Users must not be able to tell.
 
 // alike returns an array of tasks with the ids t0, t1, …, whose args are their
 // number plus base.

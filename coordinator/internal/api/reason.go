@@ -67,8 +67,8 @@ func (srv *Server) reasonQueued(ctx context.Context, t record.Ref) *schema.Reaso
 		return nil
 	}
 	code, spec := srv.Dispatcher.Explain(ctx, generations[0].Ticket), t.Record.Spec
-	if message := limits.Explain(code, inForce, spec); message != "" {
-		return &schema.Reason{Code: code, Message: message + srv.stuckHolder(ctx, code, spec)}
+	if message := limits.Explain(code, inForce, spec.Type, t.Record.Key(t.Index)); message != "" {
+		return &schema.Reason{Code: code, Message: message + srv.stuckHolder(ctx, code, t)}
 	}
 	switch code {
 	case schema.ReasonNoWorker:
@@ -76,7 +76,7 @@ func (srv *Server) reasonQueued(ctx context.Context, t record.Ref) *schema.Reaso
 	case schema.ReasonLabels:
 		return reason(code, "no worker of type %q has %s", spec.Type, srv.missingLabels(ctx, spec))
 	case schema.ReasonBusy:
-		return reason(code, "all the workers that could run it are full%s", srv.stuckHolder(ctx, code, spec))
+		return reason(code, "all the workers that could run it are full%s", srv.stuckHolder(ctx, code, t))
 	case schema.ReasonRecovering:
 		return reason(code, "nothing starts until Redis is reached and the workers have stated what they run")
 	default:

@@ -13,7 +13,7 @@ import (
 
 // stuckHolder returns the end of a reason's message, which names a stuck handler that has
 // one of the slots for which a task waits. It returns "" if there is none.
-func (srv *Server) stuckHolder(ctx context.Context, code schema.ReasonCode, waiting record.Spec) string {
+func (srv *Server) stuckHolder(ctx context.Context, code schema.ReasonCode, waiting record.Ref) string {
 	sessions, _ := srv.Roster.WithStuck(ctx) // the reason is true without them
 	for _, s := range sessions {
 		for _, stuck := range s.Value.Stuck {
@@ -25,16 +25,17 @@ func (srv *Server) stuckHolder(ctx context.Context, code schema.ReasonCode, wait
 	return ""
 }
 
-func holdsUp(s roster.Session, stuck protocol.Stuck, code schema.ReasonCode, waiting record.Spec) bool {
+func holdsUp(s roster.Session, stuck protocol.Stuck, code schema.ReasonCode, waiting record.Ref) bool {
+	spec := &waiting.Record.Spec
 	switch code {
 	case schema.ReasonGlobalLimit:
 		return true
 	case schema.ReasonTypeLimit:
-		return stuck.Type == waiting.Type
+		return stuck.Type == spec.Type
 	case schema.ReasonKeyLimit:
-		return stuck.Type == waiting.Type && stuck.Key == waiting.Key
+		return stuck.Type == spec.Type && stuck.Key == waiting.Record.Key(waiting.Index)
 	case schema.ReasonBusy:
-		return slices.Contains(s.Types, waiting.Type) && len(waiting.Requires.Unmet(s.Labels)) == 0
+		return slices.Contains(s.Types, spec.Type) && len(spec.Requires.Unmet(s.Labels)) == 0
 	default:
 		return false
 	}

@@ -2,7 +2,6 @@ package dispatch
 
 import (
 	"context"
-	"math/bits"
 	"slices"
 
 	"github.com/taskweir/taskweir/coordinator/internal/lease"
@@ -15,11 +14,12 @@ import (
 func AddOffers(step *throttle.Step, s record.Selection, recheck bool) {
 	r := s.Record
 	for _, g := range r.GenerationsOf(s.Members & r.In(record.Pending)) {
-		task := &r.Tasks[bits.TrailingZeros64(uint64(g.Members))] // the others have come the same way
+		index := g.Members.First() // the others have come the same way
+		task := &r.Tasks[index]
 		step.Offers = append(step.Offers, throttle.Offer{
 			Ticket: g.Ticket.String(), Members: throttle.Members(g.Members), Revision: r.Revision,
-			Type: r.Spec.Type, Priority: r.Spec.Priority, Order: r.Order, Due: g.Due.UTC(), Recheck: recheck,
-			Key: lease.KeyDigest(r.Spec.Key), Requires: r.Spec.Requires, Env: r.Spec.Env,
+			Type: r.Spec.Type, Priority: r.Spec.Priority, Order: r.Order(index), Due: g.Due.UTC(), Recheck: recheck,
+			Key: lease.KeyDigest(r.Key(index)), Requires: r.Spec.Requires, Env: r.Spec.Env,
 			Step: task.Step(), Avoid: avoided(task), ToTheBack: task.Yielded(),
 		})
 	}

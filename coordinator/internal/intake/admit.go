@@ -17,10 +17,7 @@ func (in *Intake) admit(ctx context.Context, chunk []admission) error {
 	if len(chunk) == 0 {
 		return nil
 	}
-	if err := in.claimIDs(ctx, chunk); err != nil {
-		return err
-	}
-	again, err := in.admitPacks(ctx, chunk)
+	again, err := in.claimIDs(ctx, chunk)
 	if err != nil {
 		return err
 	}
@@ -60,27 +57,34 @@ func (in *Intake) admit(ctx context.Context, chunk []admission) error {
 	return in.admit(ctx, append(again, successors...))
 }
 
-// claimIDs writes the record of each id, and saves the result in each admission's stored field.
-func (in *Intake) claimIDs(ctx context.Context, chunk []admission) error {
+// claimIDs writes the record of each id, and saves the result in each admission's stored field. It
+// then writes the packs, and returns the submissions that they lack.
+func (in *Intake) claimIDs(ctx context.Context, chunk []admission) (successors []admission, err error) {
 	earliest, err := in.earlierSubmissions(ctx, chunk)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	all := slices.Grow(earliest, len(chunk))
 	for i := range chunk {
 		all = append(all, &chunk[i])
 	}
-	if err := in.claim(ctx, all); err != nil {
+	err = in.create(ctx, func(c *creation) (err error) {
+		if err = c.claim(ctx, all); err == nil {
+			successors, err = c.admitPacks(ctx, chunk)
+		}
 		return err
+	})
+	if err != nil {
+		return nil, err
 	}
-	return in.finishEarlier(ctx, earliest)
+	return successors, in.finishEarlier(ctx, earliest)
 }
 
 // claim applies the submissions to the records of their ids. If a graph that is half removed still
 // has an id, it finishes the removal first.
-func (in *Intake) claim(ctx context.Context, all []*admission) error {
+func (c *creation) claim(ctx context.Context, all []*admission) error {
 	names, contenders := record.ByName(all, func(a **admission) record.Name { return record.NameOf((*a).ID) })
-	changes, err := in.createAndFollowUp(ctx, names, func(i int, current *record.Record) *record.Record {
+	changes, err := c.update(ctx, names, func(i int, current *record.Record) *record.Record {
 		if halfRemoved(current) {
 			return nil
 		}
@@ -93,13 +97,13 @@ func (in *Intake) claim(ctx context.Context, all []*admission) error {
 		}
 		if err == nil && halfRemoved(change.After) {
 			again = append(again, contenders[i]...)
-			err = in.Tasks.Vacate(ctx, change.After)
+			err = c.Tasks.Vacate(ctx, change.After)
 		}
 	}
 	if err != nil || len(again) == 0 {
 		return err
 	}
-	return in.claim(ctx, again)
+	return c.claim(ctx, again)
 }
 
 func halfRemoved(r *record.Record) bool { return r != nil && r.Kind == record.Graph && !r.Holds(0) }

@@ -9,25 +9,6 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-// createAndFollowUp is [tasks.Writer.UpdateAndFollowUp] for the intake: new tasks beyond
-// their type's backlog limit are stored as failed.
-func (in *Intake) createAndFollowUp(ctx context.Context, names []record.Name, edit store.Edit) ([]store.Change, error) {
-	if len(names) == 0 {
-		return nil, nil
-	}
-	limits, err := in.Dispatcher.Limits(ctx)
-	if err != nil {
-		return nil, err
-	}
-	b := backlog{Intake: in, limits: limits.Types}
-	defer b.close(ctx)
-	return in.Tasks.UpdateAndFollowUp(ctx, b.purpose(len(names), edit), names, func(i int, current *record.Record) *record.Record {
-		next := edit(i, current)
-		b.screen(ctx, i, next)
-		return next
-	})
-}
-
 const backlogLock = "backlog"
 
 // A backlog counts the waiting tasks while new ones are admitted. A lock lets only one replica do

@@ -70,24 +70,39 @@ func (in *Intake) admitMessages(ctx context.Context, envelopes []store.Envelope)
 	return true
 }
 
+// chunks yields the submissions of the messages, some hundreds at a time, with their placements.
 func (in *Intake) chunks(envelopes ...store.Envelope) iter.Seq[[]admission] {
 	return func(yield func([]admission) bool) {
 		var chunk []admission
-		records := 0
+		records, format1 := 0, in.Store.Format() == 1
+		flush := func() bool {
+			if !format1 {
+				in.placeInPacks(chunk)
+			}
+			more := len(chunk) == 0 || yield(chunk)
+			chunk, records = chunk[:0], 0
+			return more
+		}
+		add := func(run ...admission) bool {
+			chunk, records = append(chunk, run...), records+len(run)*run[0].records()
+			return records < store.Chunk || flush()
+		}
 		for _, e := range envelopes {
-			for run := range inPacks(in.admissions(e)) {
-				chunk, records = append(chunk, run...), records+len(run)*run[0].records()
-				if records >= store.Chunk {
-					if !yield(chunk) {
+			if format1 {
+				for run := range inRuns(in.admissions(e)) {
+					if !add(run...) {
 						return
 					}
-					chunk, records = chunk[:0], 0
+				}
+				continue
+			}
+			for a := range in.admissions(e) {
+				if !add(a) {
+					return
 				}
 			}
 		}
-		if len(chunk) > 0 {
-			yield(chunk)
-		}
+		flush()
 	}
 }
 

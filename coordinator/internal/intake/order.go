@@ -72,7 +72,7 @@ func (in *Intake) earlierSubmissions(ctx context.Context, chunk []admission) (ea
 			for _, a := range earlier {
 				if later := open[a.ID]; later != nil && e.Number < later.arrival.Origin.Message {
 					if later.replaces != 0 { // the earlier submission replaces the stale alias instead
-						a.pack, a.replaces = 0, later.replaces
+						a.placement, a.replaces = placement{}, later.replaces
 					}
 					earliest = append(earliest, &a)
 					delete(open, a.ID)

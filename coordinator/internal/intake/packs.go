@@ -2,105 +2,76 @@ package intake
 
 import (
 	"context"
-	"iter"
-	"slices"
 
 	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/lease"
 	"github.com/taskweir/taskweir/internal/record"
-	"github.com/taskweir/taskweir/schema"
 )
 
-// A pack is written again whenever one of its tasks ends, so it is only worth it for many small
-// tasks.
-const (
-	minPack      = 16
-	maxPackBytes = 16 << 10
-)
+// Aliases are written first, and a pack is created once, by compare-and-set. Its first version
+// settles the fate of every alias that points to it, whichever replica wrote that version:
+//
+//   - A submission that owns an alias writes the pack, with all the members that it knows. After a
+//     redelivery these may be fewer than the first writer meant.
+//   - If the pack lacks its task, it never gets it. The submission then replaces the alias with a
+//     record of its own.
+//   - Another submission of the id replaces the alias only once the pack is known not to hold the task.
+//
+// So each id has one task, and has it before its message is acked.
 
-// inPacks splits the admissions of a message into runs. A run that is long enough shares a pack. A
-// redelivered message must be split at the same places.
-func inPacks(admissions iter.Seq[admission]) iter.Seq[[]admission] {
-	return func(yield func([]admission) bool) {
-		var run []admission
-		bytes := 0
-		flush := func() bool {
-			for i := 0; len(run) >= minPack && i < len(run); i++ {
-				run[i].pack, run[i].place = len(run), i
-			}
-			return len(run) == 0 || yield(run)
-		}
-		for a := range admissions {
-			if bytes += len(a.Args); len(run) == record.PageSize || len(run) > 0 && (bytes > maxPackBytes || !a.canSharePack(&run[0])) {
-				if !flush() {
-					return
-				}
-				run, bytes = run[:0], len(a.Args)
-			}
-			run = append(run, a)
-		}
-		flush()
-	}
-}
-
-func (a *admission) canSharePack(b *admission) bool {
-	return a.refusal == nil && b.refusal == nil && record.CanSharePack(&a.Submission, &b.Submission) && slices.Equal(a.watchers, b.watchers)
-}
-
-// admitPacks writes the packs of a chunk. Their aliases must be stored already. It returns the
-// submissions that won their ids after their pack was written; these need records of their own.
-func (in *Intake) admitPacks(ctx context.Context, chunk []admission) (successors []admission, err error) {
-	var runs [][]admission
-	var packs []*record.Record
-	var names []record.Name
+// admitPacks writes the packs that the chunk's own aliases point to. It returns the submissions
+// that a pack was written without.
+func (c *creation) admitPacks(ctx context.Context, chunk []admission) (successors []admission, err error) {
+	var owners []*admission
 	for i := range chunk {
-		if first := &chunk[i]; first.pack > 0 && first.place == 0 {
-			run := chunk[i : i+first.pack]
-			if r := newPack(run); r.All() != 0 {
-				runs, packs, names = append(runs, run), append(packs, r), append(names, r.Name())
-			}
+		if a := &chunk[i]; a.made(a.stored.After) && a.stored.After.Kind == record.Alias {
+			owners = append(owners, a)
 		}
 	}
-	changes, err := in.createAndFollowUp(ctx, names, func(i int, current *record.Record) *record.Record {
+	names, groups := record.ByName(owners, targetOf)
+	changes, err := c.update(ctx, names, func(i int, current *record.Record) *record.Record {
 		if current != nil {
 			return nil
 		}
-		return packs[i].Clone()
+		return newPack(groups[i])
 	})
 	for i, change := range changes {
-		for place := range (packs[i].All() & change.After.In(record.Vacant)).Indexes() {
-			successors = append(successors, runs[i][place].successor())
+		for _, a := range groups[i] {
+			if change.After.Lacks(a.stored.After.Number) {
+				successors = append(successors, a.successor())
+			}
 		}
 	}
 	return successors, err
 }
 
+func targetOf(a **admission) record.Name {
+	name, _ := (*a).stored.After.Target()
+	return name
+}
+
 // successor returns a copy of the submission that replaces the alias of its id with a record of its own.
 func (a *admission) successor() admission {
 	successor := *a
-	successor.pack, successor.replaces = 0, a.stored.After.Revision
+	successor.placement, successor.replaces = placement{}, a.stored.After.Revision
 	return successor
 }
 
-func newPack(run []admission) *record.Record {
-	subs, aliases := make([]*schema.Submission, len(run)), make([]*record.Record, len(run))
-	for i := range run {
-		subs[i] = &run[i].Submission
-		if r := run[i].stored.After; run[i].made(r) && r.Kind == record.Alias {
-			aliases[i] = r
+func newPack(owners []*admission) *record.Record {
+	members := make([]record.PackMember, len(owners))
+	for i, a := range owners {
+		members[i] = record.PackMember{
+			Submission: &a.Submission, Arrival: a.arrival, Alias: a.stored.After, Watchers: a.watchers,
+			Follows: i > 0 && a.follows(owners[i-1]),
 		}
 	}
-	r := record.NewPack(subs, run[0].arrival, aliases)
-	for _, w := range run[0].watchers {
-		r.Watch(w)
-	}
-	return r
+	return record.NewPack(members, owners[0].placement.size) // the first release sees only vacant places that are stored
 }
 
 // resolveAliases handles submissions whose id was already an alias: they watch the alias's task.
 // If that task is gone, the submission is returned as a successor.
 func (in *Intake) resolveAliases(ctx context.Context, duplicates []*admission) (successors []admission, err error) {
-	missing, err := in.watchTargets(ctx, duplicates)
+	missing, err := in.watchTargets(ctx, duplicates, false)
 	if err != nil || len(missing) == 0 {
 		return nil, err
 	}
@@ -115,7 +86,7 @@ func (in *Intake) resolveAliases(ctx context.Context, duplicates []*admission) (
 			}
 		}
 	}
-	missing, err = in.watchTargets(ctx, missing)
+	missing, err = in.watchTargets(ctx, missing, true)
 	for _, a := range missing {
 		if !a.made(a.stored.After) {
 			successors = append(successors, a.successor())
@@ -132,22 +103,21 @@ func (in *Intake) finishPacks(ctx context.Context, number uint64) error {
 		return err
 	}
 	for chunk := range in.chunks(*e) {
-		if err := in.claimIDs(ctx, chunk); err != nil {
-			return err
-		}
-		if _, err := in.admitPacks(ctx, chunk); err != nil {
+		if _, err := in.claimIDs(ctx, chunk); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (in *Intake) watchTargets(ctx context.Context, duplicates []*admission) (missing []*admission, err error) {
-	names, groups := record.ByName(duplicates, func(a **admission) record.Name {
-		name, _ := (*a).stored.After.Target()
-		return name
-	})
+// watchTargets adds the watchers of duplicates to the tasks of their aliases, and returns those whose
+// task is missing. With settle, it writes a missing pack as vacant, so that the task stays missing.
+func (in *Intake) watchTargets(ctx context.Context, duplicates []*admission, settle bool) (missing []*admission, err error) {
+	names, groups := record.ByName(duplicates, targetOf)
 	changes, err := in.Tasks.Update(ctx, store.Advance, names, func(i int, current *record.Record) *record.Record {
+		if first := groups[i][0]; settle && current == nil && first.stored.After.PackID != "" {
+			return record.NewVacantPack(first.stored.After.PackID, first.arrival)
+		}
 		var watchers []record.Watcher
 		for _, a := range groups[i] {
 			for _, w := range a.watchersOf(a.stored.After) {

@@ -36,10 +36,11 @@ type admission struct {
 	// freshID means that the SDK generated the id, so any duplicate is a copy of this submission.
 	freshID bool
 	// refusal says why the submission is ill-formed. text is the submission as it was sent.
-	refusal *schema.Error
-	text    []byte
-	// pack is the size of the submission's pack, or zero if it has none. place is its index in the pack.
-	pack, place int
+	refusal   *schema.Error
+	text      []byte
+	placement placement
+	// rank is set for the use of follows.
+	rank int
 	// replaces is the revision of a stale alias of this id, which the submission overwrites.
 	replaces uint64
 
@@ -166,8 +167,8 @@ func (a *admission) memberWatchers() []record.Watcher {
 // newRecord returns the record that the submission makes if its id is free.
 func (a *admission) newRecord() (r *record.Record) {
 	switch {
-	case a.pack > 0:
-		return record.NewAlias(a.ID, a.arrival, a.place)
+	case a.placement.size > 0:
+		return record.NewAlias(a.ID, a.arrival, a.placement.packID, a.placement.index)
 	case a.refusal != nil:
 		r = record.NewRefused(&a.Submission, a.arrival, a.text, a.refusal)
 	case a.graphDraft != nil:

@@ -29,7 +29,7 @@ type Token struct {
 
 // On returns the token for a task of r that was granted under ticket. It leaves Ticket unset.
 func On(r *record.Record, ticket string, index int, stamp throttle.Stamp) Token {
-	return Token{TicketText: ticket, Index: index, Stamp: stamp, Type: r.Spec.Type, Key: KeyDigest(r.Spec.Key)}
+	return Token{TicketText: ticket, Index: index, Stamp: stamp, Type: r.Spec.Type, Key: KeyDigest(r.Key(index))}
 }
 
 const digestBytes = 12

@@ -11,7 +11,6 @@ import (
 	"reflect"
 
 	"github.com/taskweir/taskweir/coordinator/internal/throttle"
-	"github.com/taskweir/taskweir/internal/record"
 	"github.com/taskweir/taskweir/schema"
 )
 
@@ -101,18 +100,18 @@ func (s *Settings) ForThrottle(revision uint64) throttle.Limits {
 	return limits
 }
 
-// Explain says how the limit named by code keeps a task from running. It returns ""
+// Explain says how the limit named by code keeps a task of a type and a key from running. It returns ""
 // if the code is not that of a limit.
-func Explain(code schema.ReasonCode, limits schema.Limits, task record.Spec) string {
-	switch own := limits.Types[task.Type]; code {
+func Explain(code schema.ReasonCode, limits schema.Limits, typ, key string) string {
+	switch own := limits.Types[typ]; code {
 	case schema.ReasonPaused:
-		return fmt.Sprintf("type %q is paused", task.Type)
+		return fmt.Sprintf("type %q is paused", typ)
 	case schema.ReasonKeyLimit:
-		return fmt.Sprintf("key %q is at its limit of %d running tasks of type %q", task.Key, own.PerKey, task.Type)
+		return fmt.Sprintf("key %q is at its limit of %d running tasks of type %q", key, own.PerKey, typ)
 	case schema.ReasonTypeLimit:
-		return fmt.Sprintf("type %q is at its limit of %d running tasks", task.Type, own.Running)
+		return fmt.Sprintf("type %q is at its limit of %d running tasks", typ, own.Running)
 	case schema.ReasonRateLimit:
-		return fmt.Sprintf("type %q is at its rate of %v", task.Type, own.Rate)
+		return fmt.Sprintf("type %q is at its rate of %v", typ, own.Rate)
 	case schema.ReasonGlobalLimit:
 		return fmt.Sprintf("the global limit of %d running tasks is reached", limits.Global)
 	default:

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/taskweir/taskweir/coordinator/internal/lease"
 	"github.com/taskweir/taskweir/coordinator/internal/tasks"
@@ -30,6 +31,16 @@ func (p *Parts) Submit(format string, args ...any) {
 	p.t.Helper()
 	p.Check(p.Store.Submit(p.Ctx, nil, fmt.Appendf(nil, format, args...)))
 	p.Check(p.Store.CatchUp(p.Ctx))
+}
+
+// DropIntake removes the messages up to number from the intake, as their acks would.
+func (p *Parts) DropIntake(number uint64) {
+	p.t.Helper()
+	js, err := jetstream.New(p.Conn)
+	p.Check(err)
+	stream, err := js.Stream(p.Ctx, Namespace.String()+"~INTAKE")
+	p.Check(err)
+	p.Check(stream.Purge(p.Ctx, jetstream.WithPurgeSequence(number+1)))
 }
 
 // Find returns a task that must exist.

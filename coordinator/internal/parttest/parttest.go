@@ -66,25 +66,31 @@ type Parts struct {
 // New starts the first replica on an empty NATS server.
 func New(t testing.TB, nc *nats.Conn) *Parts {
 	t.Helper()
-	p := start(t, nc, throttle.NewLocal(time.Now))
+	p := WithoutIntake(t, nc, 0)
 	p.Go(func(ctx context.Context) { _ = p.Intake.Run(ctx) }) // it returns only nil
 	return p
+}
+
+// WithoutIntake is like New, but admits no tasks. A storage format of zero means the newest.
+func WithoutIntake(t testing.TB, nc *nats.Conn, format int) *Parts {
+	t.Helper()
+	return start(t, nc, throttle.NewLocal(time.Now), format)
 }
 
 // Replica starts another replica, which shares the throttle but has its own cache.
 // It admits no tasks.
 func (p *Parts) Replica() *Parts {
 	p.t.Helper()
-	return start(p.t, p.Conn, p.Throttle)
+	return start(p.t, p.Conn, p.Throttle, p.Store.Format())
 }
 
-func start(t testing.TB, nc *nats.Conn, shared *throttle.Local) *Parts {
+func start(t testing.TB, nc *nats.Conn, shared *throttle.Local, format int) *Parts {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	t.Cleanup(cancel)
 	p := &Parts{Ctx: ctx, Conn: nc, Throttle: shared, t: t}
 	keep := broker.Retention{Count: 1000, Age: time.Hour}
-	storage := broker.Config{MaxBytes: 64 << 20, KeepCompleted: keep, KeepFailed: keep}
+	storage := broker.Config{MaxBytes: 64 << 20, KeepCompleted: keep, KeepFailed: keep, Format: format}
 	var err error
 	p.Store, err = store.Open(ctx, nc, Namespace, storage, time.Now, ctx.Done())
 	p.Check(err)

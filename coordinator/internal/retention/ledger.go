@@ -98,6 +98,9 @@ func RunOf(r *record.Record, at record.Time) Run {
 		if run.Failed = r.Count(record.Failed); run.Failed == 0 {
 			run.Completed = len(r.Tasks) - r.Count(record.Vacant)
 		}
+		if r.Kind == record.Pack && run.Failed == 0 {
+			run.Completed = max(run.Completed, 1) // or a vacant pack would stay for ever
+		}
 	}
 	return run
 }

@@ -33,8 +33,8 @@ func (d *delivery) add(ctx context.Context, r *record.Record, l lease.Token) {
 	task := protocol.Task{
 		Lease: l.String(), ID: r.TaskID(l.Index), Type: r.Spec.Type, Args: r.Tasks[l.Index].Args.JSON(),
 		Attempt: r.Tasks[l.Index].Attempts + 1, MaxAttempts: r.LastAttempt(l.Index),
-		TimeoutMillis: (r.Spec.Timeout + time.Millisecond - 1).Milliseconds(), Key: r.Spec.Key, Job: r.Spec.Job, Env: r.Spec.Env,
-		Traceparent: r.Spec.Traceparent,
+		TimeoutMillis: (r.Spec.Timeout + time.Millisecond - 1).Milliseconds(), Key: r.Key(l.Index), Job: r.Spec.Job, Env: r.Spec.Env,
+		Traceparent: r.Traceparent(l.Index),
 	}
 	if rate := d.Dispatcher.LastLimits().Types[task.Type].Rate; rate.Count > 0 {
 		task.Rate = rate.String()

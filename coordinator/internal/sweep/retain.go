@@ -65,7 +65,7 @@ func (sw *Sweeper) evict(ctx context.Context, class retention.Class, swept uint6
 		return false, err
 	}
 	// Keep the records of unacked submissions. Otherwise a redelivery would run their tasks again.
-	if i := slices.IndexFunc(segment.Records, func(r store.Stored) bool { return r.Origin.Message > intake.Done }); i >= 0 {
+	if i := slices.IndexFunc(segment.Records, func(r store.Stored) bool { return r.LastMessage() > intake.Done }); i >= 0 {
 		swept = min(swept, segment.Records[i].Revision-1)
 		sw.alarm.Within(sweepOnWrite)
 	}

@@ -125,7 +125,7 @@ func (wr *Writer) spawn(ctx context.Context, flow record.Ref) (*record.Record, e
 		return nil, err
 	}
 	sub.ID = flow.Record.ChildrenID(flow.Index)
-	draft := record.NewGraphDraft(sub, wr.arrivalFrom(flow.Record))
+	draft := record.NewGraphDraft(sub, wr.arrivalFrom(flow))
 	stored, err := wr.createChildren(ctx, flow, draft)
 	if err == nil && task.State == record.Parked && isLeftOver(stored, flow.Record.Origin) {
 		if err := wr.Vacate(ctx, stored); err != nil {

@@ -83,8 +83,8 @@ func (wr *Writer) makeTrackerTasks(ctx context.Context, flows []record.Ref) erro
 		tracker := record.New(&schema.Submission{
 			ID:   schema.NodeID(t.Record.TaskID(t.Index), "track-"+strconv.Itoa(task.Flow.Count)),
 			Type: task.Flow.Tracker, Args: args, Priority: &t.Record.Spec.Priority, MaxAttempts: trackerAttempts,
-			Traceparent: t.Record.Spec.Traceparent,
-		}, wr.arrivalFrom(t.Record))
+			Traceparent: t.Record.Traceparent(t.Index),
+		}, wr.arrivalFrom(t))
 		trackers, bytes = append(trackers, tracker), bytes+len(args)
 		if bytes > schema.MaxValueBytes {
 			if err := flush(); err != nil {
@@ -122,6 +122,6 @@ func (wr *Writer) createTrackers(ctx context.Context, trackers []*record.Record)
 }
 
 // arrivalFrom returns the arrival for a task that a flow creates. The task gets the flow's place in the order.
-func (wr *Writer) arrivalFrom(flow *record.Record) record.Arrival {
-	return record.Arrival{Origin: flow.Origin, Order: flow.Order, At: wr.Store.Now()}
+func (wr *Writer) arrivalFrom(flow record.Ref) record.Arrival {
+	return record.Arrival{Origin: flow.Record.Origin, Order: flow.Record.Order(flow.Index), At: wr.Store.Now()}
 }

@@ -41,7 +41,8 @@ func (wr *Writer) NewFollowUp() *FollowUp {
 	return &FollowUp{wr: wr, now: wr.Store.Now(), statuses: wr.Events.NewBatch(), Result: throttle.Result{Epoch: wr.Dispatcher.Epoch()}}
 }
 
-func (f *FollowUp) add(ctx context.Context, change store.Change) {
+// Add notes what must follow a change.
+func (f *FollowUp) Add(ctx context.Context, change store.Change) {
 	if !change.Written() {
 		return
 	}

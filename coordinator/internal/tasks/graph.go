@@ -66,7 +66,7 @@ func (f *FollowUp) advanceGraphs(ctx context.Context) error {
 		}
 		var commands []nodeCommand
 		for i, change := range changes {
-			if f.add(ctx, change); plans[i] != nil {
+			if f.Add(ctx, change); plans[i] != nil {
 				commands = appendCommands(commands, change.After, plans[i], updates[i])
 			}
 		}
@@ -118,7 +118,7 @@ func (f *FollowUp) applyCommands(ctx context.Context, commands []nodeCommand) er
 		}
 		var stopped []record.Selection
 		for i, change := range changes {
-			if f.add(ctx, change); change.Written() && chunk[i].Stops() {
+			if f.Add(ctx, change); change.Written() && chunk[i].Stops() {
 				stopped = append(stopped, change.After.Select(change.After.All()))
 			}
 		}

@@ -43,8 +43,9 @@ func (wr *Writer) StoreReports(ctx context.Context, session, worker string, repo
 	for i, change := range changes {
 		if change.Written() {
 			wr.Meter.CountAttempts(change.Before, endedAttempts(change.Before, groups[i], now))
+			wr.scatter.note(change, now)
 		}
-		follow.add(ctx, change)
+		follow.Add(ctx, change)
 		for _, rep := range groups[i] {
 			follow.addReport(ctx, session, worker, rep, change)
 		}

@@ -38,6 +38,7 @@ type Writer struct {
 	Sweep      Sweep
 
 	failures failureLog
+	scatter  scatterLog
 }
 
 // Update edits records. Even if the call fails, the sweep will check what it wrote.
@@ -62,7 +63,7 @@ func (wr *Writer) UpdateAndFollowUp(ctx context.Context, purpose store.Purpose, 
 	}
 	follow := wr.NewFollowUp()
 	for _, change := range changes {
-		follow.add(ctx, change)
+		follow.Add(ctx, change)
 	}
 	follow.Run(ctx) // the sweep repeats what fails
 	return changes, nil
