@@ -26,6 +26,8 @@ await run({
     worker: {
       connectionString: setup.Postgres,
       concurrentJobs: capacity,
+      // At the default of 2 s, the last jobs of a run wait for the next poll.
+      pollInterval: 50,
       localQueue: { size: 500, refetchDelay },
       completeJobBatchDelay: setup.Load === "bulk" ? 0 : 50,
       failJobBatchDelay: 0,
