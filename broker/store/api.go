@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/taskweir/taskweir/broker/store/internal/index"
 	"github.com/taskweir/taskweir/internal/codec"
 )
 
@@ -168,11 +169,15 @@ func (s *Store) remove(ctx context.Context, from stream, seqs []uint64) error {
 		func(i int) *nats.Msg {
 			return &nats.Msg{Subject: subject, Data: fmt.Appendf(nil, `{"seq":%d,"no_erase":true}`, seqs[i])}
 		},
-		func(_ int, data []byte) error {
-			if _, err := parseAnswer(data); !hasCode(err, codeDeleteFailed) && !hasCode(err, codeSequenceNotFound) {
-				return err
+		func(i int, data []byte) error {
+			_, err := parseAnswer(data)
+			if err == nil {
+				s.noteDeleted(from, index.Only(seqs[i]))
 			}
-			return nil
+			if hasCode(err, codeDeleteFailed) || hasCode(err, codeSequenceNotFound) {
+				return nil
+			}
+			return err
 		})
 }
 
@@ -184,5 +189,8 @@ func (s *Store) purge(ctx context.Context, from stream, subject string, seq uint
 		}
 	}
 	_, err := call[struct{}](ctx, s.pipe, "STREAM.PURGE."+from.name, jetstream.StreamPurgeRequest{Subject: subject, Sequence: seq + 1})
+	if err == nil && subject == "" {
+		s.noteDeleted(from, index.Span{To: seq})
+	}
 	return err
 }

@@ -5,7 +5,11 @@ import (
 	"crypto/rand"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/taskweir/taskweir/internal/record"
 )
@@ -175,18 +179,22 @@ func (s *Store) streamsMade(ctx context.Context) (made record.Time, err error) {
 	return made, nil
 }
 
-// FirstRecord returns the lowest revision that holds a record, or zero if there is none. Unlike
-// [Store.Revisions], it passes over the fence and the barrier, which do not stand in the way of a purge.
+// FirstRecord returns the lowest revision that may hold a record, or zero if there is none. Unlike
+// [Store.Revisions], it passes over the fence, the barrier and the index, which do not stand in the
+// way of a purge.
 func (s *Store) FirstRecord(ctx context.Context) (revision uint64, err error) {
-	const markers = 2
-	for range markers + 1 {
-		next, err := s.get(ctx, s.records, 1, recordBytes, func(int) []byte { return nextOn(">", revision) })
+	const maxPassed = 8
+	for range maxPassed + 1 {
+		next, err := s.readNext(ctx, []uint64{revision})
 		if err != nil {
 			return 0, fmt.Errorf("read the first record: %w", err)
 		}
-		revision = next[0].Seq
-		if revision == 0 || len(next[0].Data) > 0 {
-			break
+		if next[0] == nil {
+			return 0, nil
+		}
+		revision, err = strconv.ParseUint(next[0].Header.Get(jetstream.SequenceHeader), 10, 64)
+		if err != nil || !strings.HasSuffix(next[0].Header.Get(jetstream.SubjectHeader), fenceName) {
+			return revision, err
 		}
 	}
 	return revision, nil

@@ -8,6 +8,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/taskweir/taskweir/broker/store/internal/index"
 	"github.com/taskweir/taskweir/internal/codec"
 	"github.com/taskweir/taskweir/internal/record"
 )
@@ -46,6 +47,7 @@ func (s *Store) rewrite(ctx context.Context, records []*record.Record) ([]*recor
 			answer, err := parseAnswer(data)
 			switch {
 			case err == nil:
+				s.noteDeleted(s.records, index.Only(readable[i].Revision))
 				again := *readable[i]
 				again.Revision = answer.Seq
 				current = append(current, &again)

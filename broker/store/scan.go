@@ -55,8 +55,17 @@ func (s *Store) Scan(ctx context.Context, after uint64) (Segment, error) {
 func (s *Store) ScanToEnd(ctx context.Context, after uint64) (Segment, error) {
 	began := s.Now().UTC()
 	segment, err := s.Scan(ctx, after)
-	if err != nil || segment.More {
-		return segment, err
+	if err != nil {
+		return Segment{}, err
+	}
+	return s.confirmEnd(ctx, segment, began)
+}
+
+// confirmEnd asks the leader whether a segment that seems to be the last is followed by a message
+// from before began.
+func (s *Store) confirmEnd(ctx context.Context, segment Segment, began time.Time) (Segment, error) {
+	if segment.More {
+		return segment, nil
 	}
 	next, err := s.get(ctx, s.records, 1, recordBytes, func(int) []byte { return nextOn(">", segment.To) })
 	segment.More = next[0].Seq != 0 && !next[0].Time.After(began)
@@ -73,11 +82,16 @@ func (s *Store) ScanUpTo(ctx context.Context, after, last uint64) (Segment, erro
 	if err != nil {
 		return Segment{}, fmt.Errorf("scan the records after revision %d: %w", after, err)
 	}
+	return segment.upTo(last), nil
+}
+
+// upTo cuts off what a segment of the records stream has after the revision last.
+func (segment Segment) upTo(last uint64) Segment {
 	if segment.To > last {
 		segment.Records = slices.DeleteFunc(segment.Records, func(r Stored) bool { return r.Revision > last })
 		segment.To, segment.More = last, true
 	}
-	return segment, nil
+	return segment
 }
 
 // scan reads up to batch records, or one record if batch is zero.
@@ -87,22 +101,27 @@ func (s *Store) scan(ctx context.Context, after, batch uint64) (segment Segment,
 	// With a narrower one, it walks all subjects to count what is left.
 	segment.More, err = s.readBatch(ctx, s.records, ">", after, batch, func(seq uint64, msg *nats.Msg) error {
 		segment.To = seq
-		name := strings.TrimPrefix(msg.Header.Get(jetstream.SubjectHeader), s.records.prefix)
-		if strings.HasSuffix(name, fenceName) {
-			return nil
+		r, err := s.storedIn(seq, msg)
+		if r.Record != nil && r.Unreadable == nil {
+			segment.Records = append(segment.Records, r)
 		}
-		at, err := time.Parse(time.RFC3339Nano, msg.Header.Get(jetstream.TimeStampHeaer))
-		if err != nil {
-			return err
-		}
-		r := s.decode(record.Name(name), seq, msg.Data)
-		if r.Unreadable != nil {
-			return nil
-		}
-		segment.Records = append(segment.Records, Stored{Record: r, Position: seq, At: record.At(at)})
-		return nil
+		return err
 	})
 	return segment, err
+}
+
+// storedIn decodes the answer to a direct read. The record is nil for a message of the store's own,
+// such as the fence.
+func (s *Store) storedIn(seq uint64, msg *nats.Msg) (Stored, error) {
+	name := strings.TrimPrefix(msg.Header.Get(jetstream.SubjectHeader), s.records.prefix)
+	if strings.HasSuffix(name, fenceName) {
+		return Stored{}, nil
+	}
+	at, err := time.Parse(time.RFC3339Nano, msg.Header.Get(jetstream.TimeStampHeaer))
+	if err != nil {
+		return Stored{}, err
+	}
+	return Stored{Record: s.decode(record.Name(name), seq, msg.Data), Position: seq, At: record.At(at)}, nil
 }
 
 // readBatch calls take for the next messages on a subject: up to batch of them, or one if batch is

@@ -1,7 +1,7 @@
 // Package store keeps a namespace's data in JetStream, in five streams:
 //
 //   - the intake holds submissions until a coordinator has made their records;
-//   - the records stream holds the current version of each record;
+//   - the records stream holds the current version of each record, and the index;
 //   - the blobs stream holds the values that are too large for their record;
 //   - the tags stream lists the records of each job and environment;
 //   - the meta stream holds small documents: control, retention, the roster and schedules.
@@ -48,6 +48,10 @@ type Store struct {
 	room       room
 	// fenceMissed says that a read found no fence, which shows that the records were purged.
 	fenceMissed atomic.Bool
+
+	// Unsaved rings when it is time for [Store.SaveIndex].
+	Unsaved loop.Alarm
+	unsaved unsaved
 }
 
 // A stream is a JetStream stream and the prefix of the subjects in it.

@@ -171,6 +171,7 @@ func (u *update) write(ctx context.Context, places []int) (lost []int, err error
 		u.changes[i].After.Revision = revisions[n]
 		u.cache.put(u.names[i], u.changes[i].After, sizes[n], sent)
 	}
+	u.noteWrites(places, revisions)
 	_ = u.removeOrphans(ctx, places, lost, added) // a failure only wastes their room
 	return lost, nil
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -120,7 +121,7 @@ func (w *writer) wantEveryForm() {
 	kinds, blobs := map[record.Kind]bool{}, false
 	for revision := range records.CachedInfo().State.LastSeq {
 		message, err := records.GetMsg(w.t.Context(), revision+1)
-		if errors.Is(err, jetstream.ErrMsgNotFound) || err == nil && len(message.Data) == 0 { // replaced, or a fence
+		if errors.Is(err, jetstream.ErrMsgNotFound) || err == nil && strings.HasSuffix(message.Subject, "~fence") { // replaced, a fence or the index
 			continue
 		}
 		check(w.t, err)

@@ -51,13 +51,9 @@ type finding struct {
 }
 
 // search filters the next records after a position. It finds a job's records by their tag, in the
-// order of submission. Without a job, it scans all records.
+// order of submission. Without a job, it finds them in the order of their revisions.
 func (srv *Server) search(ctx context.Context, f filter, after uint64) (found finding, err error) {
-	if f.job != "" {
-		found.Segment, err = srv.Store.ScanTag(ctx, record.JobTag(f.job), after)
-	} else {
-		found.Segment, err = srv.Store.ScanToEnd(ctx, after)
-	}
+	found.Segment, err = f.scan(ctx, srv.Store, after)
 	var unfinished []record.Selection
 	for _, r := range found.Records {
 		if members := f.candidates(r.Record); members != 0 {
@@ -76,6 +72,21 @@ func (srv *Server) search(ctx context.Context, f filter, after uint64) (found fi
 		}
 	}
 	return found, err
+}
+
+// scan reads the next records that may match, in the way that reads the fewest others.
+func (f filter) scan(ctx context.Context, s *store.Store, after uint64) (store.Segment, error) {
+	switch {
+	case f.job != "":
+		return s.ScanTag(ctx, record.JobTag(f.job), after)
+	case f.state == schema.StateFailed:
+		return s.ScanFor(ctx, store.Failed, after)
+	case f.state == schema.StateSuspended:
+		return s.ScanFor(ctx, store.Suspended, after)
+	case f.state != "" && !f.state.Final():
+		return s.ScanFor(ctx, store.Unfinished, after)
+	}
+	return s.ScanToEnd(ctx, after)
 }
 
 // candidates returns the tasks of r that may match, judged by the record without its leases.

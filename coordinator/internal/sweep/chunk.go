@@ -24,7 +24,7 @@ const maxChunkReads = 100
 
 // walk extends a chunk over the processed ranges, and reads the gaps between them. It returns the
 // ranges that it has not reached.
-func (sw *Sweeper) walk(ctx context.Context, c *chunk, last uint64, ranges []processedRange) ([]processedRange, error) {
+func (sw *Sweeper) walk(ctx context.Context, c *chunk, sweptBefore, last uint64, ranges []processedRange) ([]processedRange, error) {
 	readTo := c.From // a range that starts earlier would count tasks twice
 	for reads := 0; c.To < last && reads+len(c.records) < maxChunkReads; {
 		gapEnd := last
@@ -42,7 +42,7 @@ func (sw *Sweeper) walk(ctx context.Context, c *chunk, last uint64, ranges []pro
 				}
 			}
 		}
-		segment, err := sw.Store.ScanUpTo(ctx, c.To, gapEnd)
+		segment, err := sw.readGap(ctx, c.To, gapEnd, sweptBefore)
 		if err != nil || segment.To == c.To {
 			return ranges, err
 		}
@@ -52,6 +52,15 @@ func (sw *Sweeper) walk(ctx context.Context, c *chunk, last uint64, ranges []pro
 		c.To, readTo, reads = segment.To, segment.To, reads+1
 	}
 	return ranges, nil
+}
+
+// readGap reads the next records in (after, last]. Those that were swept in an earlier epoch need
+// only their offers, so it leaves out the finished ones among them.
+func (sw *Sweeper) readGap(ctx context.Context, after, last, sweptBefore uint64) (store.Segment, error) {
+	if after < sweptBefore {
+		return sw.Store.ScanForUpTo(ctx, store.Unfinished, after, min(last, sweptBefore))
+	}
+	return sw.Store.ScanUpTo(ctx, after, last)
 }
 
 // fragmented reports whether the processed ranges after from have so many gaps that one scan of

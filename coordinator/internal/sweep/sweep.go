@@ -1,12 +1,13 @@
 // Package sweep reads each record some time after it was written. It repairs what a crash left
-// half done, refills a rebuilt throttle, removes finished tasks when retention says so, and closes
-// the intake while storage is full.
+// half done, refills a rebuilt throttle, removes finished tasks when retention says so, keeps the
+// index up to date, and closes the intake while storage is full.
 package sweep
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -30,6 +31,9 @@ const (
 
 const sweepLock = "sweep"
 
+// maxSweptLag is how far the stored ledger may be behind the watermark. A rebuild reads those revisions in full.
+const maxSweptLag = 64
+
 // A Sweeper is one replica's sweep. Only one replica sweeps at a time.
 type Sweeper struct {
 	Store      *store.Store
@@ -44,6 +48,9 @@ type Sweeper struct {
 	strays   straySearch
 	ledgers  store.Collection[retention.Ledger]
 	refusals *nats.Subscription // set while storage is full
+
+	repairAlarm    loop.Alarm
+	repairCalledAt uint64 // the last revision when repairAlarm was last set
 }
 
 // Subscribe starts the exchange of processed ranges with the other replicas.
@@ -67,6 +74,10 @@ func (sw *Sweeper) Heartbeat() { sw.alarm.Within(sweepOnHeartbeat) }
 // for retention.
 func (sw *Sweeper) Run(ctx context.Context) {
 	defer func() { _ = sw.refusals.Unsubscribe() }() // it fails only if there is none
+	var indexing sync.WaitGroup
+	defer indexing.Wait()
+	indexing.Go(func() { sw.saveIndex(ctx) })
+	indexing.Go(func() { sw.repairIndex(ctx) })
 	for sw.alarm.Wait(ctx) {
 		err := errors.Join(sw.sweep(ctx), sw.Store.FinishEvictions(ctx), sw.guardStorage(ctx))
 		if err != nil {
@@ -99,14 +110,22 @@ func (sw *Sweeper) sweep(ctx context.Context) error {
 	if err := sw.Store.RepeatPurge(ctx, first); err != nil {
 		return err
 	}
+	sw.callForRepair(last)
 	ledger, err := sw.ledgers.Get(ctx, ledgerKey)
 	if err != nil {
 		return err
 	}
 	ledger.Value.Rewind(last)
+	sweptBefore := ledger.Value.Swept
 	watermark, err := sw.sweepUpTo(ctx, last, start, &ledger)
 	if err != nil {
 		return err
+	}
+	if watermark > sweptBefore+maxSweptLag {
+		ledger.Value.Swept = watermark
+		if err := sw.ledgers.Put(ctx, &ledger); err != nil {
+			return err
+		}
 	}
 	if err := sw.retain(ctx, &ledger, watermark); err != nil {
 		return err
@@ -128,7 +147,7 @@ func (sw *Sweeper) sweepUpTo(ctx context.Context, last uint64, at throttle.Resul
 	}
 	for at.Watermark < last {
 		c := chunk{Sweep: throttle.Sweep{Epoch: at.Epoch, From: at.Watermark, To: at.Watermark}}
-		if unused, err = sw.walk(ctx, &c, last, unused); err != nil || c.To == c.From {
+		if unused, err = sw.walk(ctx, &c, ledger.Value.Swept, last, unused); err != nil || c.To == c.From {
 			return at.Watermark, err
 		}
 		ledger.Value.Swept = max(ledger.Value.Swept, c.From) // stored with the next count
@@ -149,14 +168,14 @@ func (sw *Sweeper) sweepUpTo(ctx context.Context, last uint64, at throttle.Resul
 const newestRevisions = 20_000
 
 // offerNewest offers a rebuilt throttle the tasks at the end of a long stream. Otherwise they
-// would wait while the sweep reads all the finished tasks before them.
+// would wait while the sweep reads a backlog, or finished tasks that the index does not know yet.
 func (sw *Sweeper) offerNewest(ctx context.Context, last uint64) error {
 	first, _, err := sw.Store.Revisions(ctx)
 	if err != nil || last < first+2*newestRevisions {
 		return err
 	}
 	for after := last - newestRevisions; after < last; {
-		segment, err := sw.Store.ScanUpTo(ctx, after, last)
+		segment, err := sw.Store.ScanForUpTo(ctx, store.Unfinished, after, last)
 		if err != nil || segment.To == after {
 			return err
 		}
