@@ -79,8 +79,9 @@ func (e *execution) run() {
 	// The outcome is delivered by a deferred call, as nothing else runs after
 	// runtime.Goexit. Building it runs the user's Error methods, which can panic too.
 	var outcome protocol.Outcome
-	returned := false
+	returned, began := false, time.Now()
 	defer func() {
+		e.attempt.Took = time.Since(began)
 		if !returned {
 			outcome = outcomeOf(nil, e.crash(recover()), context.Cause(ctx))
 		}

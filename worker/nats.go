@@ -45,8 +45,8 @@ func (l *loop) listen(id string) {
 	var err error
 	l.pushes, err = l.nc.Subscribe(protocol.PushSubject(l.cfg.Namespace, id), func(msg *nats.Msg) { l.onPush(id, msg) })
 	if err == nil {
-		// Every slot may be filled at once with a task of the largest size.
-		err = l.pushes.SetPendingLimits(nats.DefaultSubPendingMsgsLimit, (l.cfg.Concurrency+1)*protocol.MaxMessageBytes)
+		// Every slot may get a task and a standby at once, both of the largest size.
+		err = l.pushes.SetPendingLimits(nats.DefaultSubPendingMsgsLimit, (2*l.cfg.Concurrency+1)*protocol.MaxMessageBytes)
 	}
 	if err != nil {
 		l.abort(fmt.Errorf("listen for tasks: %w", err))

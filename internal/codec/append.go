@@ -29,9 +29,7 @@ func AppendPush(b []byte, push *protocol.Push) ([]byte, error) {
 		b = rawField(b, `,"args":`, t.Args)
 		b = strconv.AppendInt(append(b, `,"attempt":`...), int64(t.Attempt), 10)
 		b = strconv.AppendInt(append(b, `,"max_attempts":`...), int64(t.MaxAttempts), 10)
-		if t.TimeoutMillis != 0 {
-			b = strconv.AppendInt(append(b, `,"timeout_ms":`...), t.TimeoutMillis, 10)
-		}
+		b = numberField(b, `,"timeout_ms":`, t.TimeoutMillis)
 		b = textField(b, `,"key":`, t.Key)
 		b = textField(b, `,"job":`, t.Job)
 		b = textField(b, `,"env":`, t.Env)
@@ -51,7 +49,10 @@ func AppendSync(b []byte, sync *protocol.Sync) ([]byte, error) {
 			return appendSlowly(b, o)
 		}
 		b = appendText(append(b, `{"lease":`...), o.Lease)
-		return append(rawField(b, `,"result":`, o.Result), '}'), nil
+		b = rawField(b, `,"result":`, o.Result)
+		b = textField(b, `,"next":`, o.Next)
+		b = numberField(b, `,"waited_us":`, o.WaitedMicros)
+		return append(b, '}'), nil
 	})
 }
 
@@ -115,6 +116,13 @@ func textField(b []byte, start, text string) []byte {
 		return b
 	}
 	return appendText(append(b, start...), text)
+}
+
+func numberField(b []byte, start string, n int64) []byte {
+	if n == 0 {
+		return b
+	}
+	return strconv.AppendInt(append(b, start...), n, 10)
 }
 
 func rawField(b []byte, start string, value json.RawMessage) []byte {

@@ -107,6 +107,7 @@ func FuzzRead(f *testing.F) {
 		f.Add([]byte(`{"epoch":7,"stamp":8,"tasks":[{"lease":"l","id":"é","type":"t","args":` + value +
 			`,"attempt":1,"max_attempts":3},{"lease":"m","id":"b","type":"t","args":1,"attempt":2,"max_attempts":3,"timeout_ms":5,"key":"k"}]}`))
 		f.Add([]byte(`{"version":1,"session":"s","worker":"w","seq":9,"outcomes":[{"lease":"l","result":` + value + `},{"lease":"m"}]}`))
+		f.Add([]byte(`{"version":1,"seq":9,"standby":true,"outcomes":[{"lease":"l","result":` + value + `,"next":"m","waited_us":7}]}`))
 		f.Add([]byte(`[{"id":"a","type":"t","state":"completed","attempt":1,"result":` + value +
 			`,"worker":"w","submitted_at":"2030-01-02T03:04:05.000006Z"},{"id":"b","state":"queued","attempt":0}]`))
 	}

@@ -16,6 +16,7 @@ import (
 func ReadPush(data []byte) (push protocol.Push, err error) {
 	s := scanner{rest: data}
 	push.Epoch, push.Stamp = uint64(s.number(`{"epoch":`)), s.number(`,"stamp":`)
+	push.Standby = s.skip(`,"standby":true`)
 	s.expect(`,"tasks":`)
 	push.Tasks = scanList(&s, func(s *scanner, before *protocol.Task) (t protocol.Task) {
 		s.expect(`{"lease":`)
@@ -40,6 +41,7 @@ func ReadSync(data []byte) (sync protocol.Sync, err error) {
 	sync.Version = int(s.number(""))
 	sync.Session, sync.Worker = s.text(`,"session":`, ""), s.text(`,"worker":`, "")
 	sync.Seq = uint64(s.number(`,"seq":`))
+	sync.Standby = s.skip(`,"standby":true`)
 	s.expect(`,"outcomes":`)
 	sync.Outcomes = scanList(&s, func(s *scanner, _ *protocol.Outcome) (o protocol.Outcome) {
 		s.expect(`{"lease":`)
@@ -47,6 +49,7 @@ func ReadSync(data []byte) (sync protocol.Sync, err error) {
 		if o.Result != nil && (len(o.Result) > shallowBytes || !Valid(o.Result)) {
 			s.fail()
 		}
+		o.Next, o.WaitedMicros = s.text(`,"next":`, ""), s.number(`,"waited_us":`)
 		s.expect("}")
 		return o
 	})

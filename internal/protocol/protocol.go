@@ -64,6 +64,8 @@ type Sync struct {
 	Worker string `json:"worker"`
 	// Seq rises with every Sync of the session, resent ones too.
 	Seq uint64 `json:"seq"`
+	// Standby asks for standbys: see [Push.Standby].
+	Standby bool `json:"standby,omitzero"`
 	// Outcomes and Progress may name leases of the worker's earlier sessions.
 	Outcomes  []Outcome  `json:"outcomes,omitzero"`
 	Progress  []Progress `json:"progress,omitzero"`
@@ -138,6 +140,10 @@ type Outcome struct {
 	// Running says that the handler has not returned, so the slot stays taken
 	// until a second outcome for the lease gives it back.
 	Running bool `json:"running,omitzero"`
+	// Next is the lease of the standby that has started in this attempt's slot.
+	Next string `json:"next,omitzero"`
+	// WaitedMicros is how long this attempt was on standby before it started.
+	WaitedMicros int64 `json:"waited_us,omitzero"`
 }
 
 // Progress is the latest report of a running handler.
@@ -181,8 +187,11 @@ type Push struct {
 	Epoch uint64 `json:"epoch,omitzero"`
 	// Stamp rises from batch to batch within an epoch, though batches may arrive
 	// out of order. The parts of a batch too large for one message share a stamp.
-	Stamp int64  `json:"stamp,omitzero"`
-	Tasks []Task `json:"tasks,omitzero"`
+	Stamp int64 `json:"stamp,omitzero"`
+	// Standby says that the tasks have no slots. Each may start only in the slot of a handler
+	// of its type that has returned, whose outcome then names it in [Outcome.Next].
+	Standby bool   `json:"standby,omitzero"`
+	Tasks   []Task `json:"tasks,omitzero"`
 	// Stop lists leases whose tasks were canceled. It can overtake their batch.
 	Stop []string `json:"stop,omitzero"`
 }

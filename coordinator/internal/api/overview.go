@@ -66,7 +66,9 @@ func (srv *Server) slotsOf(ctx context.Context, session string, stated int) (slo
 		return stated
 	}
 	for _, l := range leases {
-		slots += record.Members(l.Members).Len()
+		if !l.Standby {
+			slots += record.Members(l.Members).Len()
+		}
 	}
 	return slots
 }

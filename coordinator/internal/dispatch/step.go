@@ -73,6 +73,8 @@ func (d *Dispatcher) Defer(step throttle.Step, within time.Duration) {
 func (d *deferred) moveTo(step *throttle.Step) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	// The step's own releases stay last, as the last release says who gets standbys.
+	step.Releases, d.step.Releases = append(d.step.Releases, step.Releases...), nil
 	mergeDeferred(step, &d.step)
 	d.step = throttle.Step{}
 }

@@ -24,13 +24,13 @@ func AttemptOf(worker string, stamp throttle.Stamp) record.Attempt {
 // Holders maps tickets to the leases on them.
 type Holders map[record.Ticket][]throttle.Lease
 
-// Attempt returns the current attempt of a task. The method can be used as [Attempts].
+// Attempt returns the current attempt of a task. A standby has none. The method can be used as [Attempts].
 func (h Holders) Attempt(r *record.Record, index int) record.Attempt {
 	if len(h) == 0 {
 		return record.Attempt{}
 	}
 	for _, held := range h[record.Ticket{Name: r.Name(), Message: r.Origin.Message, Generation: r.Tasks[index].Generation}] {
-		if record.Members(held.Members).Has(index) {
+		if !held.Standby && record.Members(held.Members).Has(index) {
 			return AttemptOf(held.Worker, held.Stamp)
 		}
 	}

@@ -58,7 +58,9 @@ func (m *Manager) deliver(ctx context.Context, epoch uint64, batch throttle.Batc
 				Session: batch.Session, Ticket: grant.Ticket, Stamp: batch.Stamp, Members: throttle.Members(rest),
 			})
 		}
-		statuses.Announce(ctx, runnable[i], lease.RunningIn(lease.AttemptOf(batch.Worker, batch.Stamp)))
+		if !batch.Standby {
+			statuses.Announce(ctx, runnable[i], lease.RunningIn(lease.AttemptOf(batch.Worker, batch.Stamp)))
+		}
 	}
 	if len(stale.Releases) > 0 {
 		m.Dispatcher.Defer(stale, 0)
@@ -66,7 +68,7 @@ func (m *Manager) deliver(ctx context.Context, epoch uint64, batch throttle.Batc
 	statuses.Flush() // before the batch, so that "running" cannot overtake the outcome
 
 	delivery := delivery{Manager: m, session: batch.Session, push: protocol.Push{
-		Epoch: epoch, Stamp: int64(batch.Stamp), Tasks: make([]protocol.Task, 0, count),
+		Epoch: epoch, Stamp: int64(batch.Stamp), Standby: batch.Standby, Tasks: make([]protocol.Task, 0, count),
 	}}
 	for i, s := range runnable {
 		err = errors.Join(err, delivery.addAll(ctx, s, batch.Grants[i].Ticket, batch.Stamp))

@@ -23,6 +23,7 @@ const maxStuckBytes = 4 << 10
 type workerSync struct {
 	protocol.Sync
 	reports []tasks.Report
+	started []lease.Token // the standbys that the outcomes name
 	holding []lease.Token
 }
 
@@ -42,7 +43,7 @@ func parseSync(data []byte, now record.Time) (*workerSync, error) {
 	case len(s.Worker) > protocol.MaxNameBytes:
 		return nil, fmt.Errorf(`field "worker" has %d bytes, and the limit is %d`, len(s.Worker), protocol.MaxNameBytes)
 	}
-	return s, errors.Join(s.parseReports(), s.parseHeartbeat(now))
+	return s, errors.Join(s.parseReports(), s.parseStarts(), s.parseHeartbeat(now))
 }
 
 func (s *workerSync) parseReports() error {
@@ -62,6 +63,20 @@ func (s *workerSync) parseReports() error {
 			return err
 		}
 		s.reports = append(s.reports, tasks.Report{Token: l, Outcome: &s.Outcomes[i]})
+	}
+	return nil
+}
+
+func (s *workerSync) parseStarts() error {
+	for i := range s.Outcomes {
+		if s.Outcomes[i].Next == "" {
+			continue
+		}
+		l, err := lease.Parse(s.Outcomes[i].Next)
+		if err != nil {
+			return fmt.Errorf(`field "next": %w`, err)
+		}
+		s.started = append(s.started, l)
 	}
 	return nil
 }

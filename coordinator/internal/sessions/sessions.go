@@ -87,11 +87,14 @@ func (m *Manager) sync(ctx context.Context, s *workerSync) (reply protocol.SyncR
 			return reply, err
 		}
 	}
+	follow.Step.Starts = s.starts()
+	follow.Step.Standby = s.Standby && len(follow.Step.Releases) > 0 // or another session's release could be the last
 	if s.Heartbeat != nil {
 		reply, err = m.heartbeat(ctx, s, &follow.Step)
 		m.Log.Report(loop.Heartbeats, err)
 	}
 	follow.Run(ctx)
+	m.announceStarts(ctx, s) // before the reply, so that "running" cannot overtake the outcome
 	if reply.Resync = follow.StepErr != nil; !reply.Resync {
 		reply.Coordinator = m.Endpoint.ID
 	}

@@ -17,7 +17,11 @@ import (
 	"github.com/taskweir/taskweir/schema"
 )
 
-const maxCodeBytes = 32
+const (
+	maxCodeBytes = 32
+	// maxStandby is the longest wait on standby that a worker is believed.
+	maxStandby = time.Minute
+)
 
 // A Report is a worker's message about one lease: an outcome or, if Outcome is nil, progress.
 type Report struct {
@@ -59,7 +63,7 @@ func endedAttempts(before *record.Record, reports []Report, now record.Time) ite
 		for i := range reports {
 			rep := &reports[i]
 			if rep.endsAttempt() && before.Awaits(rep.Ticket, rep.Index) &&
-				!yield(metrics.Attempt{Index: rep.Index, Started: record.Time(rep.Stamp), Ended: now, Error: rep.Outcome.Error}) {
+				!yield(metrics.Attempt{Index: rep.Index, Started: rep.started(), Ended: now, Error: rep.Outcome.Error}) {
 				return
 			}
 		}
@@ -77,11 +81,17 @@ func applyReports(current *record.Record, reports []Report, worker string, now r
 		if next == nil {
 			next = current.Clone()
 		}
-		attempt := lease.AttemptOf(worker, rep.Stamp)
-		attempt.Finished = now
-		rep.apply(next, attempt)
+		rep.apply(next, record.Attempt{Worker: worker, Started: rep.started(), Finished: now})
 	}
 	return next
+}
+
+// started returns when the attempt began: when it was granted, or after its wait on standby.
+func (rep *Report) started() record.Time {
+	if rep.Outcome == nil {
+		return record.Time(rep.Stamp)
+	}
+	return record.Time(rep.Stamp) + record.Time(min(max(rep.Outcome.WaitedMicros, 0), maxStandby.Microseconds()))
 }
 
 func (rep *Report) changes(task *record.Task) bool {
@@ -130,7 +140,7 @@ func (f *FollowUp) addReport(ctx context.Context, session, worker string, rep Re
 	// If the outcome is already stored, the worker is repeating it. Announce it again, because the
 	// coordinator that stored it may have died before it sent the event.
 	if before := change.Before; before != nil && rep.Index < len(before.Tasks) && rep.endsAttempt() {
-		if t := &before.Tasks[rep.Index]; t.State.Final() && t.State != record.Canceled && t.Last.Started == record.Time(rep.Stamp) {
+		if t := &before.Tasks[rep.Index]; t.State.Final() && t.State != record.Canceled && t.Last.Started == rep.started() {
 			f.statuses.Announce(ctx, task, lease.NotRunning)
 		}
 	}

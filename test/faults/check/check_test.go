@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/taskweir/taskweir/test/faults/history"
 )
@@ -230,6 +231,15 @@ func TestWhatThePromisesAllow(t *testing.T) {
 			s.ack("x", "one", 20_000)
 			s.cancel("x", 20_100)
 			s.run("x", "x", "one", 20_110, 20_130)
+		},
+		"a cancel crosses the start of a standby": func(s *story) {
+			for i := range minShortRuns {
+				id, from := strings.Repeat("x", i+1), time.Duration(10+20*i)
+				s.ack(id, "one", from)
+				s.run("x", id, "one", from, from+10)
+				s.end(id, history.StateCompleted, from+10)
+			}
+			s.run("x", "shut out", "one", 950, 990)
 		},
 		"a slow answer is out of date": func(s *story) {
 			s.add(960, history.Event{Kind: history.Got, Since: 850 * ms, Task: "a", State: "running"})

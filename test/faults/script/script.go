@@ -12,6 +12,9 @@ const (
 	Scratch = "scratch"
 )
 
+// BriskType has a session of its own in each worker process, as long handlers would keep it from getting standbys.
+const BriskType = "brisk"
+
 // A Script is the args of every task of the suite. Its result is a string that
 // names the run of the handler.
 type Script struct {

@@ -77,6 +77,10 @@ func run() error {
 	if err != nil {
 		return err
 	}
+	brisk, err := worker.New(nc, worker.Config{Name: *name, Concurrency: *concurrency})
+	if err != nil {
+		return err
+	}
 	runs := new(atomic.Int64)
 	h, scratchHandler := &handler{source, events, runs}, &handler{source, events.Scratch(), runs}
 	for _, typ := range flag.Args() {
@@ -85,16 +89,19 @@ func run() error {
 			h.handleFlow(w)
 		case typ == script.HostedType:
 			worker.Handle(w, def, h.handle, worker.Isolated(h.hostConfig()))
+		case typ == script.BriskType:
+			worker.Handle(brisk, def, h.handle)
 		case strings.HasPrefix(typ, script.Scratch):
 			worker.Handle(scratch, def, scratchHandler.handle)
 		default:
 			worker.Handle(w, def, h.handle)
 		}
 	}
+	ended := make(chan error, 3)
 	if !host.Inside() {
 		log.Print("msg=ready")
+		go func() { ended <- brisk.Run(context.Background()) }()
 	}
-	ended := make(chan error, 2)
 	go func() { ended <- w.Run(context.Background()) }()
 	go func() { ended <- scratch.Run(context.Background()) }()
 	return <-ended

@@ -9,8 +9,8 @@ import (
 )
 
 // maxAttempts bounds what the worker takes in. Coordinators can pass its
-// capacity only by the handlers left over from an earlier session.
-const maxAttempts = 2 * protocol.MaxCapacity
+// capacity only by standbys, and by the handlers left over from an earlier session.
+const maxAttempts = 3 * protocol.MaxCapacity
 
 // Pushed handles a push for the named session, and reports whether to send a
 // receipt. The owner must send it before it next calls [Machine.Next].
@@ -36,7 +36,7 @@ func (m *Machine) Pushed(sessionID string, push *protocol.Push, now time.Time) (
 		s.beatBy(now)
 	}
 	for _, task := range push.Tasks {
-		m.hold(task)
+		m.hold(task, push.Standby, now)
 	}
 	if m.exit.draining {
 		m.giveBackWaiting()
@@ -50,7 +50,7 @@ func (m *Machine) accepts(push *protocol.Push) bool {
 		!s.deadline.IsZero() && push.Epoch == s.epoch && push.Stamp > s.floor && !m.exit.leaving
 }
 
-func (m *Machine) hold(task protocol.Task) {
+func (m *Machine) hold(task protocol.Task, standby bool, now time.Time) {
 	if m.attempts[task.Lease] != nil {
 		return
 	}
@@ -61,14 +61,18 @@ func (m *Machine) hold(task protocol.Task) {
 		return
 	}
 	m.attempts[task.Lease] = a
-	m.waiting = append(m.waiting, a)
+	if standby {
+		m.standbys.add(a, now)
+	} else {
+		m.waiting = append(m.waiting, a)
+	}
 }
 
 // Flushed ends the flush that [Actions.Flush] asked for.
 func (m *Machine) Flushed(upTo uint64) { m.flushed, m.flushing = upTo, false }
 
 // start returns the waiting attempts that may run now.
-func (m *Machine) start() []*Attempt {
+func (m *Machine) start(now time.Time) []*Attempt {
 	if m.session.idleSeq > 0 {
 		return nil
 	}
@@ -80,7 +84,7 @@ func (m *Machine) start() []*Attempt {
 	}
 	starting := slices.Clone(m.waiting[:n])
 	m.waiting = slices.Delete(m.waiting, 0, n)
-	return starting
+	return m.startStandbys(starting, now)
 }
 
 // Progressed keeps the latest progress of a running handler.
@@ -117,7 +121,10 @@ func (m *Machine) Returned(a *Attempt, outcome protocol.Outcome, now time.Time) 
 		outcome = protocol.Outcome{}
 	}
 	m.release(a, outcome)
-	if a.session != m.session {
+	m.standbys.noteReturn(a, now)
+	if a.session == m.session {
+		m.outbox.noteVacancy(a.Task.Type)
+	} else {
 		m.session.beatBy(now) // the capacity has grown
 	}
 }
@@ -132,6 +139,7 @@ func (m *Machine) giveBackWaiting() {
 		m.release(a, protocol.Outcome{Again: new(schema.Duration)})
 	}
 	m.waiting = nil
+	m.giveBackStandbys()
 }
 
 // cancel carries out a coordinator's command to stop.
@@ -141,7 +149,7 @@ func (m *Machine) cancel(leases []string, now time.Time) {
 		case a == nil:
 			m.earlyStops.add(lease)
 		case !a.started:
-			m.waiting = slices.DeleteFunc(m.waiting, func(other *Attempt) bool { return other == a })
+			m.waiting, m.standbys.held = without(m.waiting, a), without(m.standbys.held, a)
 			m.release(a, protocol.Outcome{})
 		case !a.settled:
 			a.settled = true
@@ -149,6 +157,10 @@ func (m *Machine) cancel(leases []string, now time.Time) {
 			m.noteStop(a, ErrCanceled, now)
 		}
 	}
+}
+
+func without(attempts []*Attempt, a *Attempt) []*Attempt {
+	return slices.DeleteFunc(attempts, func(other *Attempt) bool { return other == a })
 }
 
 // Give the waiting attempts back before calling stopAll.

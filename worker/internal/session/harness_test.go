@@ -183,6 +183,9 @@ func (r *rig) wantOutcomes(want string) {
 		if o.Running {
 			kind += "+running"
 		}
+		if o.Next != "" {
+			kind += ">" + o.Next
+		}
 		got = append(got, o.Lease+":"+kind)
 	}
 	if got := strings.Join(got, " "); got != want {

@@ -79,9 +79,10 @@ func (m *Machine) syncDue(now time.Time) time.Time {
 func (m *Machine) compose(now time.Time) *protocol.Sync {
 	l, s := &m.link, m.session
 	l.seq++
-	sync := &protocol.Sync{Version: protocol.Version, Session: s.id, Worker: m.cfg.Worker, Seq: l.seq}
+	sync := &protocol.Sync{Version: protocol.Version, Session: s.id, Worker: m.cfg.Worker, Seq: l.seq, Standby: m.wantsStandbys(now)}
 	// A large outcome takes turns with the heartbeats that it does not fit beside.
 	if m.readyToLeave() || reached(m.heartbeatDue(), now) && !m.outbox.crowdedOut {
+		m.giveBackStandbys() // they would count as running if the heartbeat held them, and as lost if not
 		sync.Heartbeat = m.heartbeat(now)
 		s.lastBeat, s.beatAt = now, time.Time{}
 		m.exit.leaving = sync.Heartbeat.Leaving
@@ -121,6 +122,9 @@ func (m *Machine) Answered(seq uint64, reply *protocol.SyncReply, now time.Time)
 	}
 	m.recovered()
 	m.outbox.ack(sent.upTo)
+	if reply.Resync {
+		m.suspendStandbys()
+	}
 	switch {
 	case reply.Resync && sent.heartbeat != nil:
 		m.session.beatBy(now.Add(resyncPause))
@@ -168,6 +172,7 @@ func (m *Machine) repeat(cause error, now time.Time) {
 	l.awaited = nil
 	// Batches sent in response to the Sync may be lost too. Only a heartbeat reveals that.
 	m.session.beatBy(now)
+	m.suspendStandbys()
 	for _, a := range sent.reporters {
 		m.Progressed(a, a.progress)
 	}

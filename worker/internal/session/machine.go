@@ -39,6 +39,7 @@ type Machine struct {
 	// attempts holds, by lease, those that wait or whose handler has not returned.
 	attempts map[string]*Attempt
 	waiting  []*Attempt // in order of arrival
+	standbys standbys
 	running  int
 	// Attempts are numbered as they arrive. Receipts are flushed up to a number.
 	arrived, flushed uint64
@@ -61,10 +62,15 @@ type Attempt struct {
 	// The owner sets Killable if the handler runs a process, which is killed within
 	// StopGrace of a stop.
 	Killable atomic.Bool
+	// The owner sets Took to the time spent in the handler, before it calls Returned.
+	Took time.Duration
 
 	session *session
 	number  uint64
 	started bool
+	// A standby has the time of its arrival and, once it has started, of its wait.
+	arrivedAt time.Time
+	waited    time.Duration
 	// settled says that the handler's outcome no longer counts, because the
 	// attempt has timed out or the task was canceled.
 	settled  bool
@@ -127,6 +133,7 @@ func (m *Machine) Next(now time.Time) Actions {
 	m.watchDrain(now)
 	checkAt := m.watchStopping(now)
 	m.watchReply(now)
+	m.watchStandbys(now)
 	m.session.raiseFloor(now)
 	if len(m.attempts) > 0 || len(m.outbox.entries) > 0 {
 		m.session.busyAt = now
@@ -137,14 +144,14 @@ func (m *Machine) Next(now time.Time) Actions {
 	if actions.Done, actions.Err = m.ended(now); actions.Done {
 		return actions
 	}
-	actions.Start = m.start()
+	actions.Start = m.start(now)
 	if m.flushed < m.arrived && !m.flushing {
 		actions.Flush, m.flushing = m.arrived, true
 	}
 	if due := m.syncDue(now); !due.IsZero() && !due.After(now) && m.link.awaited == nil {
 		actions.Sync = m.compose(now)
 	}
-	actions.Wake = earliest(m.syncDue(now), m.session.deadline, m.session.floorAt, m.exit.stopAt, m.exit.giveUpAt, checkAt)
+	actions.Wake = earliest(m.syncDue(now), m.session.deadline, m.session.floorAt, m.exit.stopAt, m.exit.giveUpAt, checkAt, m.standbys.lapseAt())
 	return actions
 }
 

@@ -14,7 +14,7 @@ const (
 
 	// These sizes are upper bounds, so that a Sync is encoded only once.
 	envelopeBytes = 2 << 10 // a Sync without its lists
-	itemBytes     = 96      // an outcome or a report without its lease and value
+	itemBytes     = 128     // an outcome or a report without its lease and value
 )
 
 // An outbox holds what no coordinator has acknowledged yet.
@@ -23,6 +23,8 @@ type outbox struct {
 	// acked counts the entries that have left. Every Sync carries a prefix of the
 	// rest, so one number says what its reply acknowledges.
 	acked uint64
+	// sent counts the entries that have been in a Sync, those that have left included.
+	sent uint64
 	// crowdedOut says that the first entry did not fit beside the last heartbeat.
 	crowdedOut bool
 
@@ -37,11 +39,13 @@ type entry struct {
 	progress []byte
 	session  *session
 	size     int
+	// vacancy is the type of the handler that has returned, while its slot is empty.
+	vacancy string
 }
 
 func (o *outbox) add(a *Attempt, outcome protocol.Outcome) {
 	delete(o.progress, a)
-	outcome.Lease = a.Task.Lease
+	outcome.Lease, outcome.WaitedMicros = a.Task.Lease, a.waited.Microseconds()
 	size := itemBytes + textBytes(outcome.Lease) + len(outcome.Result)
 	if outcome.Error != nil || outcome.Move != nil {
 		encoded, _ := codec.Marshal(protocol.Outcome{Error: outcome.Error, Move: outcome.Move}) // the owner has checked that they encode
@@ -53,6 +57,18 @@ func (o *outbox) add(a *Attempt, outcome protocol.Outcome) {
 		e.size += progressBytes(a)
 	}
 	o.entries = append(o.entries, e)
+}
+
+// noteVacancy says that the last entry gives back a slot of that type.
+func (o *outbox) noteVacancy(typ string) { o.entries[len(o.entries)-1].vacancy = typ }
+
+// unsent returns the entries that no coordinator can have seen.
+func (o *outbox) unsent() []entry { return o.entries[o.sent-o.acked:] }
+
+// passSlot names the standby that starts in the entry's slot.
+func (e *entry) passSlot(to *Attempt) {
+	e.outcome.Next, e.vacancy = to.Task.Lease, ""
+	e.size += textBytes(to.Task.Lease)
 }
 
 func progressBytes(a *Attempt) int {
@@ -103,6 +119,7 @@ func (o *outbox) fill(sync *protocol.Sync, current *session) (room int) {
 			}
 		}
 	}
+	o.sent = max(o.sent, o.acked+uint64(len(sync.Outcomes)))
 	o.crowdedOut = len(sync.Outcomes) == 0 && len(o.entries) > 0
 	if len(sync.Outcomes) == 0 {
 		sync.Outcomes = nil

@@ -17,6 +17,7 @@ func FuzzPush(f *testing.F) {
 		`{"epoch":1,"stamp":8,"tasks":[` + a + `,` + b + `,{"lease":"c"},` + a + `]}`,
 		`{"epoch":1,"stamp":8,"stop":["a"],"tasks":[` + a + `,` + b + `]}`,
 		`{"epoch":2,"stamp":8,"tasks":[` + a + `]}`, `{"epoch":1,"stamp":-1,"tasks":[null]}`, `{"stop":[""]}`, `null`,
+		`{"epoch":1,"stamp":8,"standby":true,"tasks":[` + a + `]}`,
 	} {
 		f.Add([]byte(seed))
 	}
@@ -32,7 +33,7 @@ func FuzzPush(f *testing.F) {
 
 		due := map[string]bool{}
 		for _, task := range push.Tasks {
-			if current && !slices.Contains(push.Stop, task.Lease) {
+			if current && !push.Standby && !slices.Contains(push.Stop, task.Lease) {
 				due[task.Lease] = true
 			}
 		}

@@ -113,6 +113,9 @@ func (m *Machine) renew(sent *request, reply *protocol.SyncReply, now time.Time)
 		if sent.seq > s.idleSeq {
 			s.idleSeq = 0
 		}
+		if sent.seq > m.standbys.suspendedAt {
+			m.standbys.suspendedAt = 0
+		}
 		if reply.Issued > s.floor && s.floorAt.IsZero() {
 			s.issued, s.floorAt = reply.Issued, now.Add(max(floorDelay, s.lateness))
 		}
@@ -125,6 +128,7 @@ func (m *Machine) adopt(epoch uint64, now time.Time) {
 	s.epoch = epoch
 	s.floor, s.floorAt, s.newestStamp, s.lateStamp = 0, time.Time{}, 0, 0
 	s.beatBy(now)
+	m.giveBackStandbys() // the new epoch does not know them
 	if s.idleSeq == 0 {
 		return
 	}

@@ -31,7 +31,7 @@ func (m *Machine) forgetStop(a *Attempt, now time.Time) {
 	if a.stop.cause == nil {
 		return
 	}
-	m.stopping = slices.DeleteFunc(m.stopping, func(other *Attempt) bool { return other == a })
+	m.stopping = without(m.stopping, a)
 	if a.stop.stuck {
 		m.cfg.Logger.Info("a stuck handler has returned", "id", a.Task.ID, "type", a.Task.Type, "after", now.Sub(a.stop.at).Round(time.Second))
 		m.session.beatBy(now)
