@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -38,11 +39,29 @@ const (
 // the index has not excluded.
 func (s *Store) ScanFor(ctx context.Context, trait Trait, after uint64) (Segment, error) {
 	began := s.Now().UTC()
-	segment, err := s.ScanForUpTo(ctx, trait, after, math.MaxUint64)
+	bound, err := s.searchBound(ctx, after)
+	if err != nil {
+		return Segment{}, err
+	}
+	segment, err := s.ScanForUpTo(ctx, trait, after, bound)
 	if err != nil {
 		return Segment{}, err
 	}
 	return s.confirmEnd(ctx, segment, began)
+}
+
+// searchBound returns a revision just past the end of a quiet stream. Its last few messages are then
+// read one at a time, which is faster than a batch. Only a batch catches up with a busy stream.
+func (s *Store) searchBound(ctx context.Context, after uint64) (uint64, error) {
+	const quiet = 100 * time.Millisecond
+	info, err := s.info(ctx, s.records, "")
+	if err != nil {
+		return 0, fmt.Errorf("read the state of the records: %w", err)
+	}
+	if info.TimeStamp.Sub(info.State.LastTime) < quiet {
+		return math.MaxUint64, nil
+	}
+	return max(after, info.State.LastSeq) + 1, nil
 }
 
 // ScanForUpTo is [Store.ScanUpTo] for the records that have a trait.

@@ -111,7 +111,7 @@ func (r *rig) indexMessages() (messages []*jetstream.RawStreamMsg) {
 }
 
 // fewReads is what a search may take beside the records that it finds.
-const fewReads = 15
+const fewReads = 20
 
 func TestSearchReadsNoFinishedTask(t *testing.T) {
 	r := newRig(t)
@@ -201,6 +201,27 @@ func TestRootSparesTheLeavesThatHoldNothing(t *testing.T) {
 	r.must(s.PruneIndex(t.Context()))
 	equal(t, "messages of the index", len(r.indexMessages()), 2)
 	r.wantSearch(store.Failed, nil, fewReads)
+}
+
+func TestSearchOfAQuietStreamReadsNoBatch(t *testing.T) {
+	r := newRig(t)
+	s := r.open()
+	r.create(s, tasks(100)...)
+	r.must(s.SaveIndex(t.Context()))
+	failed := r.advance(s, fail, r.create(s, task("failed", "1"))...)
+	nc := r.server.Connect(t)
+	requests, err := nc.SubscribeSync("$JS.API.DIRECT.GET.>")
+	r.must(err)
+	r.must(nc.Flush())
+	testbed.Eventually(t, "a search without a batch", func() bool {
+		equal(t, "revisions", r.search(s, store.Failed, 0), revisionsOf(failed))
+		r.must(nc.Flush())
+		batched := false
+		for msg, err := requests.NextMsg(0); err == nil; msg, err = requests.NextMsg(0) {
+			batched = batched || strings.Contains(string(msg.Data), "batch")
+		}
+		return !batched
+	})
 }
 
 func TestRecordThatCannotBeDeletedIsStillFound(t *testing.T) {
