@@ -196,13 +196,13 @@ func TestBacklogLimitCountsPackedAndSingleTasksTogether(t *testing.T) {
 func TestSlowWriterCannotStoreATaskWhoseIDWasTaken(t *testing.T) {
 	t.Parallel()
 	m := newManual(t, record.Format)
-	duplicate := m.publish(`{"type": "t", "id": "t1"}`)
 	var unseen []store.Envelope
 	for i := range 4 {
 		unseen = append(unseen, store.Envelope{Number: 100 + uint64(i), Stored: time.Now(), Body: fmt.Appendf(nil, `{"type": "t", "id": "t%d"}`, i)})
 	}
 	slow := m.Intake.Deliver(unseen...)
 	m.Check(slow.ClaimSome(m.Ctx, all))
+	duplicate := m.publish(`{"type": "t", "id": "t1"}`)
 	m.Check(m.Replica().Intake.Deliver(duplicate).Admit(m.Ctx))
 	m.Check(slow.WritePacks(m.Ctx))
 	m.Check(slow.Admit(m.Ctx))
