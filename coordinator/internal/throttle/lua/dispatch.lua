@@ -53,8 +53,8 @@ function takeTurns(lane, session, tasks, standby)
   while granted < tasks and lane.ready > 0 and moves > 0 do
     local queue = nextQueue(lane, tasks - granted, prepare)
     local keyScopes, portion = keyScopesOf(lane, queue.key), min(each, tasks - granted, queue.queued)
-    for _, scope in ipairs(keyScopes) do
-      portion = min(portion, allowance(scope))
+    for i = 1, #keyScopes do
+      portion = min(portion, allowance(keyScopes[i]))
     end
     withdrawQueue(queue)
     if portion > 0 then

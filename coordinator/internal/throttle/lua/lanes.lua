@@ -25,7 +25,7 @@ end
 -- applyRules finds the scopes that a lane's tasks count in, and those among them that limit each key.
 function applyRules(lane)
   local scope = get(scopes, TYPE_SCOPE .. lane.type)
-  lane.scopes, lane.keyScopes = { scope }, scope.rule.perKey and { scope }
+  lane.scopes, lane.keyScopes, lane.byKey = { scope }, scope.rule.perKey and { scope }, {}
 end
 
 local function attach(lane, id)
@@ -49,7 +49,7 @@ local function encode(lane)
     return false
   end
   if not lane.requires and not lane.avoid then lane.crew, lane.crewVersion = nil, nil end -- cheaper to find than to store
-  lane.id, lane.counts, lane.scopes, lane.keyScopes, lane.savedRank, lane.savedReady, lane.round, lane.touched = nil
+  lane.id, lane.counts, lane.scopes, lane.keyScopes, lane.byKey, lane.savedRank, lane.savedReady, lane.round, lane.touched = nil
   return pack(lane)
 end
 

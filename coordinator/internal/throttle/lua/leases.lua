@@ -87,8 +87,8 @@ end
 
 -- occupy counts slots against every limit.
 local function occupy(id, ticket, slots)
-  local batch = get(state, id)
-  local session = editSession(batch.session)
+  local batch = state.records[id] or get(state, id)
+  local session = touchedSessions[batch.session] or editSession(batch.session)
   batch.size = batch.size + slots
   if batch.standby then
     session.standby = session.standby + slots
@@ -146,8 +146,8 @@ function release(name, members, sessionID, stamp, back)
   local freed = endLease(id, ticket, members)
   if ticket[LEASES] then freed = union(freed, endLease(id .. STANDBY, ticket, members)) end
   if back then return putBack(name, ticket, freed) end
-  local counts = laneOf(ticket).counts
-  head.ended, counts.ended = head.ended + count(freed), counts.ended + count(freed)
+  local counts, slots = laneOf(ticket).counts, count(freed)
+  head.ended, counts.ended = head.ended + slots, counts.ended + slots
   drop(name, ticket, members)
 end
 

@@ -24,7 +24,9 @@ local STORED = '>ddBBc0Hc0'
 
 local function decode(stored, id)
   local lane, key = get(lanes, sub(id, 1, LANE_BYTES)), sub(id, LANE_BYTES + 1, -2)
-  if not stored then return { id = id, lane = lane, key = key, queued = 0, turn = 0, listed = false, front = false, touched = false } end
+  if not stored then
+    return { id = id, lane = lane, key = key, queued = 0, turn = 0, listed = false, front = false, touched = false }
+  end
   local queued, turn, listed, gate, front = struct.unpack(STORED, stored)
   return {
     id = id, lane = lane, key = key, queued = queued, turn = turn, listed = listed == 1, front = front, touched = false,
@@ -33,6 +35,7 @@ local function decode(stored, id)
 end
 
 local function encode(queue)
+  if not queue.front and not queue.savedFront then return false end
   local lane, front, savedFront = queue.lane, queue.front, queue.savedFront or false
   local turn, savedTurn = queue.listed and queue.turn, queue.savedTurn or false
   if turn ~= savedTurn then
@@ -117,17 +120,22 @@ local NO_SCOPES = {}
 -- keyScopesOf returns the scopes that limit one key of a lane.
 function keyScopesOf(lane, key)
   if key == '' or not lane.keyScopes then return NO_SCOPES end
-  local found = {}
-  for i, parent in ipairs(lane.keyScopes) do
-    found[i] = get(scopes, keyScopeID(parent.id, key))
+  local found = lane.byKey[key]
+  if not found then
+    found = {}
+    for i = 1, #lane.keyScopes do
+      found[i] = get(scopes, lane.keyScopes[i].id .. '\0' .. key)
+    end
+    lane.byKey[key] = found
   end
   return found
 end
 
 -- addKeyScopeIDs adds the ids of those scopes to a list, so that many can be loaded at once.
 function addKeyScopeIDs(ids, lane, key)
-  for _, parent in ipairs(key ~= '' and lane.keyScopes or NO_SCOPES) do
-    ids[#ids + 1] = keyScopeID(parent.id, key)
+  local parents = key ~= '' and lane.keyScopes or NO_SCOPES
+  for i = 1, #parents do
+    ids[#ids + 1] = parents[i].id .. '\0' .. key
   end
 end
 
@@ -152,17 +160,18 @@ end
 -- placeQueue puts a queue where it belongs, unless it is there already.
 function placeQueue(queue)
   local lane = queue.lane
-  touchLane(lane)
-  if queue.queued == 0 then return withdrawQueue(queue) end
-  if queue.listed or queue.gate then return end
+  if not lane.touched then touchLane(lane) end
+  if queue.listed or queue.gate then return queue.queued == 0 and withdrawQueue(queue) end
+  if queue.queued == 0 then return end
   head.turn = head.turn + 1
   queue.turn = head.turn
-  for _, scope in ipairs(keyScopesOf(lane, queue.key)) do
-    if allowance(scope) <= 0 then return park(queue, rank(lane.priority, queue.turn, 0), scope) end
+  local limited = keyScopesOf(lane, queue.key)
+  for i = 1, #limited do
+    if allowance(limited[i]) <= 0 then return park(queue, rank(lane.priority, queue.turn, 0), limited[i]) end
   end
   queue.listed, lane.ready = true, lane.ready + 1
   countReady(queue, queue.queued)
-  local fresh = roundOf(lane).fresh
+  local fresh = (lane.round or roundOf(lane)).fresh
   fresh[#fresh + 1], fresh[#fresh + 2] = queue, queue.turn
 end
 
@@ -184,7 +193,7 @@ end
 -- nextQueue returns the first queue of a lane's round robin, which must have one. If it has to
 -- read, it reads `wanted` queues, and passes them to `prepare`.
 function nextQueue(lane, wanted, prepare)
-  local round = roundOf(lane)
+  local round = lane.round or roundOf(lane)
   while true do
     if not round.saved[round.saved.at] and round.unread > 0 then readRound(lane, round, wanted, prepare) end
     local source = round.saved[round.saved.at] and round.saved or round.fresh

@@ -5,7 +5,7 @@
 -- the rule for each key within it. A scope counts only what its rule limits: `running`, and in
 -- `starts`, for each short span, the time of the last start and the units started.
 --
--- Exports  rules, scopes, TYPE_SCOPE, NO_RULE, ruleOf, keyScopeID, touchedScopes, touch
+-- Exports  rules, scopes, TYPE_SCOPE, NO_RULE, ruleOf, touchedScopes, touch
 -- Exports  headroom, allowance, obstacle, noteStarts, settleScope
 
 TYPE_SCOPE = 't' -- the first letter of a scope's id tells what kind it is
@@ -13,25 +13,31 @@ NO_RULE = {}
 
 rules = newHash(KEYS[7], function(stored) return stored and unpackAll(stored) or NO_RULE end)
 
-function keyScopeID(parentID, key)
-  return parentID .. '\0' .. key
-end
+-- The id of a key's scope is that of its parent, a zero byte, and the key.
+local lastParent, lastRules, lastPerKey -- neighbours mostly are keys of one parent
 
 function ruleOf(id)
-  local separator = string.find(id, '\0', 1, true)
-  if not separator then return get(rules, id) end
-  return get(rules, sub(id, 1, separator - 1)).perKey or NO_RULE
+  if lastRules ~= rules.records or string.find(id, lastParent, 1, true) ~= 1 then
+    local separator = string.find(id, '\0', 1, true)
+    if not separator then return get(rules, id) end
+    lastParent, lastRules = sub(id, 1, separator), rules.records
+    lastPerKey = get(rules, sub(id, 1, separator - 1)).perKey or NO_RULE
+  end
+  return lastPerKey
 end
 
+-- Most scopes only count what runs, and are stored as that number.
 local function decode(stored, id)
-  local scope = stored and unpackAll(stored) or { running = 0, waiters = 0 }
+  local scope = stored and unpackAll(stored) or 0
+  if type(scope) == 'number' then return { running = scope, waiters = 0, id = id, rule = ruleOf(id) } end
   scope.id, scope.rule = id, scope.crew and NO_RULE or ruleOf(id)
   return scope
 end
 
 local function encode(scope)
+  if scope.waiters == 0 and not scope.starts and not scope.timer then return scope.running > 0 and pack(scope.running) end
   scope.id, scope.rule, scope.touched = nil, nil, nil
-  return (scope.running > 0 or scope.waiters > 0 or scope.starts or scope.timer) and pack(scope) or false
+  return pack(scope)
 end
 
 scopes = newHash(KEYS[6], decode, encode)
@@ -62,7 +68,8 @@ end
 function allowance(scope)
   local rule = scope.rule
   if rule.paused then return 0 end
-  return min(headroom(rule.cap, scope.running), quota(scope))
+  local room = rule.cap and rule.cap - scope.running or math.huge
+  return rule.rate and min(room, quota(scope)) or room
 end
 
 -- obstacle tells why nothing may start now, or returns nil.

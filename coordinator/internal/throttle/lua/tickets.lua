@@ -25,6 +25,7 @@ function laneOf(ticket)
   return lanes.records[ticket[LANE]] or get(lanes, ticket[LANE])
 end
 
+-- newTicket is for a ticket that is known only from a heartbeat.
 function newTicket(name, lane, key)
   local ticket = { lane.id, key, 0, 0, 0, false, NONE, ALL }
   lane.tickets, tickets.records[name] = lane.tickets + 1, ticket
@@ -36,7 +37,7 @@ local function countIn(limited, slots)
     local scope = limited[i]
     if scope.rule.cap then
       scope.running = scope.running + slots
-      touch(scope)
+      if scope.waiters > 0 or scope.starts then touch(scope) end
     end
   end
 end
@@ -84,7 +85,7 @@ function setWaiting(name, ticket, members, queue)
       queue = queue or get(queues, queueID(ticket[LANE], ticket[KEY]))
       countQueued(queue, added)
       if before == NONE then enter(queue, entryOf(name, ticket)) end
-      if members == NONE then leave(queue, entryOf(name, ticket), loadTickets) end
+      if members == NONE then leave(queue, queue.queued == 0 and queue.front or entryOf(name, ticket), loadTickets) end
     end
   end
   if members == NONE and not ticket[LEASES] then
@@ -94,12 +95,12 @@ function setWaiting(name, ticket, members, queue)
 end
 
 -- enqueue makes the members wait, if they are wanted and not leased.
-function enqueue(name, ticket, members, queue)
+function enqueue(name, ticket, members)
   members = laneOf(ticket).priority and common(members, ticket[WANTED]) or NONE
   for i = LEASES, #ticket, 2 do
     members = without(members, ticket[i + 1])
   end
-  setWaiting(name, ticket, union(ticket[WAITING], members), queue)
+  setWaiting(name, ticket, union(ticket[WAITING], members))
 end
 
 function drop(name, ticket, members)
@@ -118,19 +119,22 @@ local function move(ticket, lane, key)
   countLeased(ticket, slots)
 end
 
+-- offer takes a ticket that has been loaded, and its queue.
 function offer(name, members, lane, key, order, due, recheck, toTheBack, queue)
-  local ticket = get(tickets, name)
-  if not ticket then
-    ticket = newTicket(name, lane, key)
-  elseif laneOf(ticket).priority then
-    return drop(name, ticket, without(ticket[WANTED], members))
-  else
-    move(ticket, lane, key)
-  end
+  local ticket = tickets.records[name]
+  if ticket and laneOf(ticket).priority then return drop(name, ticket, without(ticket[WANTED], members)) end
   if order > head.order then head.order = order end
-  ticket[ORDER], ticket[SERIAL], ticket[DUE] = order, toTheBack and TO_THE_BACK or 0, due > now and due or 0
-  ticket[RECHECK], ticket[WANTED] = ticket[RECHECK] or recheck, ticket[WANTED] == ALL and members or common(ticket[WANTED], members)
-  enqueue(name, ticket, members, queue)
+  local serial = toTheBack and TO_THE_BACK or 0
+  due = due > now and due or 0
+  if not ticket then
+    ticket = { lane.id, key, order, serial, due, recheck, NONE, members }
+    lane.tickets, tickets.records[name] = lane.tickets + 1, ticket
+    return setWaiting(name, ticket, members, queue)
+  end
+  move(ticket, lane, key)
+  ticket[ORDER], ticket[SERIAL], ticket[DUE] = order, serial, due
+  ticket[RECHECK], ticket[WANTED] = ticket[RECHECK] or recheck, common(ticket[WANTED], members)
+  enqueue(name, ticket, members)
 end
 
 -- promote queues tickets that have come due.
