@@ -21,8 +21,8 @@ const (
 // submission at once. The calls that come meanwhile gather, and are sent together when the
 // answer is in. Each call still has its own context and its own retries.
 type joiner struct {
-	// publish makes one try.
-	publish func(context.Context, outgoing) (sequence uint64, err error)
+	// publish makes one try. It asks for the message at the last moment.
+	publish func(context.Context, func() outgoing) (sequence uint64, err error)
 	// life is the context of shared publishes, which no single call may cancel.
 	life context.Context
 
@@ -37,6 +37,7 @@ type gathering struct {
 	bytes   int
 	named   map[string]bool
 	timer   *time.Timer
+	sent    bool
 
 	done     chan struct{} // closed when the fields below are set
 	sequence uint64
@@ -59,7 +60,7 @@ func (j *joiner) send(ctx context.Context, p *parcel, limit int) (sequence uint6
 		j.busy = true
 		j.mu.Unlock()
 		defer j.passOn()
-		return j.publish(ctx, p.alone)
+		return j.publish(ctx, func() outgoing { return p.alone })
 	}
 	g := j.gather(p, limit)
 	j.mu.Unlock()
@@ -97,7 +98,7 @@ func (j *joiner) gather(p *parcel, limit int) *gathering {
 func (j *joiner) withdraw(g *gathering, p *parcel) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.gathering == g {
+	if !g.sent {
 		g.parcels = slices.DeleteFunc(g.parcels, func(other *parcel) bool { return other == p })
 	}
 }
@@ -138,10 +139,18 @@ func (j *joiner) take() (g *gathering) {
 func (j *joiner) deliver(g *gathering) {
 	defer close(g.done)
 	g.timer.Stop()
+	g.sequence, g.err = j.publish(j.life, func() outgoing { return j.seal(g) })
+}
+
+// seal returns the message of a gathering. It has no body if all parcels were withdrawn.
+func (j *joiner) seal(g *gathering) (shared outgoing) {
+	j.mu.Lock()
+	g.sent = true
+	j.mu.Unlock()
 	if len(g.parcels) == 0 {
-		return
+		return shared
 	}
-	shared := g.parcels[0].alone
+	shared = g.parcels[0].alone
 	shared.traceparent, shared.fresh = "", len(g.named) == 0
 	shared.body = make([]byte, 0, g.bytes)
 	for _, p := range g.parcels {
@@ -149,5 +158,5 @@ func (j *joiner) deliver(g *gathering) {
 	}
 	shared.body = append(shared.body, ']')
 	shared.body[0] = '['
-	g.sequence, g.err = j.publish(j.life, shared)
+	return shared
 }

@@ -13,6 +13,7 @@ import (
 type heldJoiner struct {
 	joiner
 	sent chan heldPublish
+	room chan struct{} // a publish waits until it is closed
 }
 
 type heldPublish struct {
@@ -22,9 +23,12 @@ type heldPublish struct {
 
 func newHeldJoiner(t *testing.T) *heldJoiner {
 	h := &heldJoiner{sent: make(chan heldPublish, 8)}
+	h.room = make(chan struct{})
+	close(h.room)
 	h.life = t.Context()
-	h.publish = func(_ context.Context, o outgoing) (uint64, error) {
-		held := heldPublish{o, make(chan error)}
+	h.publish = func(_ context.Context, compose func() outgoing) (uint64, error) {
+		<-h.room
+		held := heldPublish{compose(), make(chan error)}
 		h.sent <- held
 		return 1, <-held.answer
 	}
@@ -102,6 +106,25 @@ func TestAGatheringLeavesWhenItIsFullOrOverdue(t *testing.T) {
 		h.expect(t, "[2,333333]", false).answer <- nil
 		time.Sleep(maxJoinWait)
 		h.expect(t, "[4]", true).answer <- nil
+		stuck.answer <- nil
+	})
+}
+
+func TestACallThatHasEndedIsNotSentWhenThereIsRoomAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := newHeldJoiner(t)
+		h.start(t.Context(), "0", "")
+		stuck := h.expect(t, "[0]", true)
+		h.room = make(chan struct{})
+
+		ctx, cancel := context.WithCancel(t.Context())
+		ended := h.start(ctx, "1", "")
+		h.start(t.Context(), "2", "")
+		time.Sleep(2 * maxJoinWait)
+		cancel()
+		<-ended
+		close(h.room)
+		h.expect(t, "[2]", true).answer <- nil
 		stuck.answer <- nil
 	})
 }

@@ -153,7 +153,7 @@ func (c *Client) publish(ctx context.Context, m message, replyTo string) error {
 		if p != nil {
 			sequence, err = joiner.send(ctx, p, c.messageLimit())
 		} else {
-			sequence, err = c.publishOnce(ctx, o)
+			sequence, err = c.publishOnce(ctx, func() outgoing { return o })
 		}
 		if resent {
 			sequence = 0 // an earlier copy may have been stored too
@@ -199,7 +199,15 @@ func (c *Client) parcelOf(m message, o outgoing) *parcel {
 }
 
 // publishOnce makes one try, and returns the number under which JetStream has stored the message.
-func (c *Client) publishOnce(ctx context.Context, o outgoing) (sequence uint64, err error) {
+func (c *Client) publishOnce(ctx context.Context, compose func() outgoing) (sequence uint64, err error) {
+	if err := c.admitPublish(ctx); err != nil {
+		return 0, err
+	}
+	defer func() { <-c.publishes }()
+	o := compose()
+	if o.body == nil {
+		return 0, nil
+	}
 	msg := &nats.Msg{Subject: o.subject, Header: nats.Header{}, Data: o.body}
 	if o.replyTo != "" {
 		msg.Header.Set(schema.ReplyToHeader, o.replyTo)
@@ -210,10 +218,6 @@ func (c *Client) publishOnce(ctx context.Context, o outgoing) (sequence uint64, 
 	if o.fresh {
 		msg.Header.Set(protocol.FreshIDsHeader, "true")
 	}
-	if err := c.admitPublish(ctx); err != nil {
-		return 0, err
-	}
-	defer func() { <-c.publishes }()
 	ack, err := c.exchange(ctx, msg, "JetStream takes no submissions: the NATS server that stores them is down, or a coordinator has yet to create")
 	if err != nil {
 		return 0, err

@@ -14,8 +14,9 @@ import (
 const (
 	maxMailbox = 16
 	maxTokens  = 64
-	// A flow that shares its record keeps less history, so that the record fits in a message.
-	maxHistory, maxSharedHistory = 1000, 100
+	// The flows of a record keep maxRecordHistory transitions together, so that it fits in a message.
+	// Each may still keep minHistory.
+	minHistory, maxHistory, maxRecordHistory = 100, 1000, 6400
 )
 
 // A Flow is the part of a task that makes it a state machine. It is shared between
@@ -98,10 +99,13 @@ func (t *Task) editFlow() *Flow {
 
 // addTransition adds to the history of a flow that is being edited.
 func (r *Record) addTransition(index int, t schema.Transition, at Time) {
-	f, most := r.Tasks[index].Flow, maxHistory
-	if len(r.Tasks) > 1 {
-		most = maxSharedHistory
+	f, room := r.Tasks[index].Flow, maxRecordHistory
+	for i := range r.Tasks {
+		if other := r.Tasks[i].Flow; other != nil && i != index {
+			room -= len(other.History)
+		}
 	}
+	most := min(max(room, minHistory), maxHistory)
 	f.Count++
 	t.ID, t.Number, t.At = r.TaskID(index), f.Count, at.UTC()
 	data, _ := codec.Marshal(&t) // its raw values were checked as they came in

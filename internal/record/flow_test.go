@@ -88,7 +88,12 @@ func TestAnIllFormedMoveTerminatesForGood(t *testing.T) {
 
 func TestHistoryIsBoundedAndKeptForTheTracker(t *testing.T) {
 	t.Parallel()
-	for most, r := range map[int]*record.Record{1000: single(1), 100: page(2)} {
+	crowded := func(transitions int) *record.Record {
+		r := page(2)
+		r.Tasks[1].Flow = &record.Flow{History: make([]record.Value, transitions)}
+		return r
+	}
+	for most, r := range map[int]*record.Record{1000: page(2), 400: crowded(6000), 100: crowded(6400)} {
 		for n := range most + 5 {
 			step(r, protocol.Move{Kind: schema.TransitionGoto, Step: "s", Tracker: "t", Tracked: n - 1})
 		}

@@ -31,6 +31,9 @@ func (r *Record) commonParticulars() Particulars {
 	return Particulars{Message: r.Origin.Message, Order: r.FirstOrder, Submitted: r.FirstSubmitted, FirstGeneration: 1}
 }
 
+// Message returns the number of the intake message that submitted a task.
+func (r *Record) Message(index int) uint64 { return r.particularsOf(index).Message }
+
 // Key returns what per-key limits count a task by.
 func (r *Record) Key(index int) string { return cmp.Or(r.particularsOf(index).Key, r.Spec.CommonKey) }
 

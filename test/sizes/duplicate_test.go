@@ -44,6 +44,22 @@ func TestTheSDKTellsADuplicate(t *testing.T) {
 	}
 }
 
+func TestTasksOfSeveralMessagesInOnePackAreNoDuplicates(t *testing.T) {
+	s := newSystem(t)
+	srv := s.server(s.jetStream())
+	_, stop := s.coordinator(s.connect(srv), coordinator.Config{})
+	stop()
+	c := s.client(s.connect(srv))
+	var receipts []client.Receipt
+	for i := range 64 {
+		receipts = append(receipts, must(c.PublishWithReceipts(s.ctx, schema.Submission{Type: "echo", ID: fmt.Sprint(i)}))...)
+	}
+	s.coordinator(s.connect(srv), coordinator.Config{})
+	if duplicates := must(c.Duplicates(s.ctx, receipts...)); slices.Contains(duplicates, true) {
+		t.Errorf("new tasks are reported as duplicates: %v", duplicates)
+	}
+}
+
 func TestTheAnswerToRunTellsADuplicate(t *testing.T) {
 	s := newSystem(t)
 	srv := s.server(s.jetStream())

@@ -31,7 +31,7 @@ func (srv *Server) duplicates(ctx context.Context, sequences map[string]uint64) 
 			for i, id := range ids {
 				if r := found[i].Record; r == nil {
 					missing = append(missing, id)
-				} else if r.Origin.Message != sequences[id] {
+				} else if r.Message(found[i].Index) != sequences[id] {
 					taken = append(taken, id)
 				}
 			}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"github.com/taskweir/taskweir/broker/store"
 	"github.com/taskweir/taskweir/coordinator/internal/events"
@@ -57,6 +58,10 @@ func (in *Intake) admit(ctx context.Context, chunk []admission) error {
 	return in.admit(ctx, append(again, successors...))
 }
 
+// staleClaim is how long a claim may take before it is read again. After a longer stall, another
+// replica may have admitted the messages, and moved some of their tasks out of their pack.
+const staleClaim = time.Second
+
 // claimIDs writes the record of each id, and saves the result in each admission's stored field. It
 // then writes the packs, and returns the submissions that they lack.
 func (in *Intake) claimIDs(ctx context.Context, chunk []admission) (successors []admission, err error) {
@@ -69,7 +74,12 @@ func (in *Intake) claimIDs(ctx context.Context, chunk []admission) (successors [
 		all = append(all, &chunk[i])
 	}
 	err = in.create(ctx, func(c *creation) (err error) {
-		if err = c.claim(ctx, all); err == nil {
+		began := time.Now()
+		err = c.claim(ctx, all)
+		if err == nil && time.Since(began) > staleClaim {
+			err = c.claim(ctx, all)
+		}
+		if err == nil {
 			successors, err = c.admitPacks(ctx, chunk)
 		}
 		return err

@@ -35,7 +35,8 @@ type Intake struct {
 	Log        *loop.Logger
 	Shutdown   loop.Shutdown
 
-	view intakeView
+	view  intakeView
+	pacer pacer
 }
 
 // Run admits submissions until ctx ends. A message is acked once its
@@ -54,6 +55,8 @@ func (in *Intake) admitMessages(ctx context.Context, envelopes []store.Envelope)
 	in.Log.Report(loop.Intake, nil)
 	in.view.begin(envelopes)
 	for chunk := range in.chunks(envelopes...) {
+		in.pacer.wait(ctx, in.Tasks)
+		in.pacer.admitted(chunk, in.Tasks)
 		// Shutdown does not interrupt a chunk, so that its tickets are still offered.
 		for ctx.Err() == nil {
 			err := in.admit(context.WithoutCancel(ctx), chunk)
@@ -85,7 +88,8 @@ func (in *Intake) chunks(envelopes ...store.Envelope) iter.Seq[[]admission] {
 		}
 		add := func(run ...admission) bool {
 			chunk, records = append(chunk, run...), records+len(run)*run[0].records()
-			return records < store.Chunk || flush()
+			full := records >= store.Chunk || records >= maxAhead && run[0].Key != ""
+			return !full || flush()
 		}
 		for _, e := range envelopes {
 			if format1 {

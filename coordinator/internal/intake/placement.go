@@ -67,7 +67,7 @@ func (in *Intake) packable(chunk []admission) (sets [][]*admission) {
 	alike, jobs, now := map[kind][]*admission{}, map[string]kind{}, in.Store.Now()
 	for i := range chunk {
 		a, k := &chunk[i], kind{}
-		fits := a.isTask() && len(a.Args) <= maxPackedArgs
+		fits := a.isTask() && len(a.Args) <= maxPackedArgs && !in.Tasks.IsFlow(a.Type)
 		if fits {
 			k.Likeness = record.LikenessOf(&a.Submission)
 		}

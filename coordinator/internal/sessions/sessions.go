@@ -107,6 +107,7 @@ func (m *Manager) sync(ctx context.Context, s *workerSync) (reply protocol.SyncR
 // heartbeat renews a session in the roster, and adds the heartbeat to step for the throttle.
 func (m *Manager) heartbeat(ctx context.Context, s *workerSync, step *throttle.Step) (protocol.SyncReply, error) {
 	m.OnHeartbeat()
+	m.Tasks.NoteFlows(s.Heartbeat.Steps)
 	if s.Heartbeat.Leaving {
 		step.Removals = append(step.Removals, s.Session)
 		return protocol.SyncReply{}, m.Roster.Leave(ctx, s.Session)

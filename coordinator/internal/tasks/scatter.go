@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/taskweir/taskweir/broker/store"
+	"github.com/taskweir/taskweir/internal/loop"
 	"github.com/taskweir/taskweir/internal/record"
 	"github.com/taskweir/taskweir/internal/series"
 )
@@ -28,6 +29,11 @@ const (
 type scatterLog struct {
 	mu    sync.Mutex
 	types map[string]*scatter
+	flows map[string]bool // the types that workers have named as flows
+
+	// outcomes counts all that were stored, and more is signaled when it rises.
+	outcomes uint64
+	more     chan struct{}
 }
 
 type scatter struct {
@@ -64,6 +70,39 @@ func (wr *Writer) WorthPacking(typ, key string, now record.Time) bool {
 	return !s.scattered && (key == "" || s.unjudged <= maxUnjudged)
 }
 
+// OutcomesStored returns how many outcomes this replica has stored. The channel, which is for one
+// reader, is signaled when it stores more.
+func (wr *Writer) OutcomesStored() (count uint64, more <-chan struct{}) {
+	l := &wr.scatter
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.more == nil {
+		l.more = make(chan struct{}, 1)
+	}
+	return l.outcomes, l.more
+}
+
+// NoteFlows takes the steps that a worker has of each flow.
+func (wr *Writer) NoteFlows(steps map[string][]string) {
+	l := &wr.scatter
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for typ := range steps {
+		if l.flows == nil || len(l.flows) == series.MaxTypes && !l.flows[typ] {
+			l.flows = map[string]bool{}
+		}
+		l.flows[typ] = true
+	}
+}
+
+// IsFlow reports whether a type is known to be a flow. Each step would write a whole pack, and the
+// flows in it would have to share their room for history.
+func (wr *Writer) IsFlow(typ string) bool {
+	wr.scatter.mu.Lock()
+	defer wr.scatter.mu.Unlock()
+	return wr.scatter.flows[typ]
+}
+
 func (s *scatter) judge(scattered bool, now record.Time) {
 	*s = scatter{scattered: scattered, until: now.Add(scatterMemory)}
 }
@@ -71,13 +110,16 @@ func (s *scatter) judge(scattered bool, now record.Time) {
 // note counts a write of reports.
 func (l *scatterLog) note(change store.Change, now record.Time) {
 	r := change.After
+	outcomes := r.MovedSince(change.Before).Len()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.outcomes += uint64(outcomes)
+	loop.Signal(l.more)
 	if r.Kind != record.Pack {
 		return
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	s := l.of(r.Spec.Type)
-	s.writes, s.outcomes = s.writes+1, s.outcomes+r.MovedSince(change.Before).Len()
+	s.writes, s.outcomes = s.writes+1, s.outcomes+outcomes
 	if s.writes == scatterSample {
 		s.judge(s.outcomes < minOutcomesPerWrite*s.writes, now)
 	}

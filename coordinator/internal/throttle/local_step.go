@@ -104,8 +104,8 @@ func (s *state) apply(step Step) (lastReleased *ticket) {
 		s.setLimits(*step.Limits)
 	}
 	for _, id := range step.Receipts {
-		if found := s.findBatches(id); found != nil {
-			found[0].arrived = true
+		for _, b := range s.findBatches(id) {
+			b.arrived = true
 		}
 	}
 	for _, id := range step.Bounces {

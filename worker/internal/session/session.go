@@ -168,6 +168,8 @@ func (m *Machine) loseLease(why string, now time.Time) {
 	if len(m.attempts) > 0 {
 		m.cfg.Logger.Warn("lost the lease; stopping the handlers", "cause", why, "handlers", m.running)
 	}
+	// An empty outcome of an ended session changes nothing, so its reaper would charge the standbys an attempt.
+	m.waiting, m.standbys.held = append(m.waiting, m.standbys.held...), nil
 	m.giveBackWaiting()
 	m.stopAll(ErrLeaseLost, now)
 	clear(m.outbox.progress)

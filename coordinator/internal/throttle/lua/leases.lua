@@ -171,8 +171,9 @@ function returnBatch(id, keep)
 end
 
 function markArrived(id)
-  local batch = get(state, id) or get(state, id .. STANDBY)
-  if batch then batch.arrived = true end
+  for _, batch in ipairs({ get(state, id), get(state, id .. STANDBY) }) do
+    if batch then batch.arrived = true end
+  end
 end
 
 local HELD_WIDTH = 5
@@ -189,8 +190,8 @@ function reconcile(sessionID, holding, floor, demands)
       local id = batchID(sessionID, stamp)
       if not stated[id] then
         stated[id], adopted[id] = {}, {}
-        if not get(state, id) then newBatch(sessionID, stamp) end
-        markArrived(id)
+        local batch = get(state, id) or newBatch(sessionID, stamp)
+        batch.arrived = true
       end
       stated[id][name] = union(stated[id][name] or NONE, members)
       local ticket = get(tickets, name) or newTicket(name, openLane(laneID, demands[laneID]), key)
