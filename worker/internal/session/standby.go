@@ -8,9 +8,7 @@ import (
 )
 
 const (
-	// Standbys pay for handlers between minShort and maxShort. Quicker ones are bound by the
-	// coordinators, and slower ones hardly notice the wait for a slot.
-	minShort = 300 * time.Microsecond
+	// Standbys pay for handlers up to maxShort. Beside a slower one, the wait for a new task is small.
 	maxShort = 50 * time.Millisecond
 	// minStreak is how many short handlers in a row make a load that is worth standbys.
 	minStreak = 32
@@ -42,7 +40,7 @@ func (s *standbys) add(a *Attempt, now time.Time) {
 
 func (s *standbys) noteReturn(a *Attempt, now time.Time) {
 	switch {
-	case a.Took < minShort || a.Took > maxShort || a.Killable.Load():
+	case a.Took > maxShort || a.Killable.Load():
 		s.streak = 0
 	case now.Sub(s.returnedAt) > maxStreakGap:
 		s.streak = 1

@@ -33,7 +33,6 @@ func (r *rig) work(n int, took time.Duration) (asked bool) {
 func TestOnlyAStreakOfShortHandlersAsksForStandbys(t *testing.T) {
 	const short = 10 * time.Millisecond
 	r := newRig(t, 2)
-	want(r, "after quick handlers", r.work(2*minStreak, minShort-1), false)
 	want(r, "after slow handlers", r.work(2*minStreak, maxShort+1), false)
 	want(r, "after too few", r.work(minStreak-1, short), false)
 	want(r, "after a streak", r.work(1, short), true)
