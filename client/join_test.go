@@ -122,7 +122,9 @@ func TestACallThatHasEndedIsNotSentWhenThereIsRoomAgain(t *testing.T) {
 		h.start(t.Context(), "2", "")
 		time.Sleep(2 * maxJoinWait)
 		cancel()
-		<-ended
+		if err := <-ended; err == nil {
+			t.Error("a call that was canceled succeeded")
+		}
 		close(h.room)
 		h.expect(t, "[2]", true).answer <- nil
 		stuck.answer <- nil
