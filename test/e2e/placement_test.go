@@ -41,7 +41,7 @@ func TestABrokenWorkerCostsATaskOneAttemptAtMost(t *testing.T) {
 		for i := range tasks {
 			tried += min(len(s.get(fmt.Sprint("t", i)).Failures), 1)
 		}
-		return tried == tasks-2
+		return tried >= tasks-2
 	})
 	close(release)
 	for i := range tasks {

@@ -85,6 +85,8 @@ func (s Space) Size(role Role) int64 {
 	share := min(room, s.Enough()) / 32
 	var size int64
 	switch {
+	case role == Intake && s.Account.MaxBytesRequired: // all of it may have to fit in one stream
+		size = min(max(s.MaxStorage, 4<<20), 256<<20, room/48)
 	case role == Intake:
 		size = min(max(s.MaxStorage, 4<<20), 256<<20, room/16)
 	case role == Bundles:

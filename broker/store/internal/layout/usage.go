@@ -31,19 +31,28 @@ type Usage struct {
 	Tight bool
 }
 
+// maxAdmitted is about the most that a coordinator takes from the intake at once.
+const maxAdmitted = 2 * MaxSubmission
+
 // Usage measures streams. Where NATS allows too little for MaxStorage, new tasks are refused at a
-// third of what it allows. That leaves room for the intake, and for results as large as the args.
+// third of what it allows, or less. That leaves room for the intake, and for results as large as the args.
 func (s Space) Usage(streams Streams) Usage {
 	tasks := streams.Bytes(Records, Blobs)
 	usage := Usage{Used: tasks, Limit: s.MaxStorage, Headroom: Unlimited}
+	var intake int64
+	if info := streams[Intake]; info != nil {
+		intake = max(info.Config.MaxBytes, 0)
+	}
 	consider := func(used, ceiling int64, bound string) {
 		ceiling = max(ceiling, 3)
-		usage.Headroom = min(usage.Headroom, ceiling-ceiling/16*3-used)
+		usable := ceiling - ceiling/16*3
+		usage.Headroom = min(usage.Headroom, usable-used)
 		usage.Tight = usage.Tight || ceiling/3 < s.MaxStorage
 		if s.MaxStorage <= ceiling/9*5 { // the operator has left about half
 			return
 		}
-		limit := ceiling / 3
+		// When the intake closes, it can be full, and a last batch can have just left it.
+		limit := max(min(ceiling/3, usable/2-ceiling/48-intake-min(intake, maxAdmitted)), ceiling/8, 1)
 		closer := float64(used+1)/float64(limit) > float64(usage.Used+1)/float64(usage.Limit)
 		if closer {
 			usage.Used, usage.Limit, usage.Bound = used, limit, bound
