@@ -84,7 +84,7 @@ func (k *Keeper) Upgrade(ctx context.Context) error {
 	if err != nil || agreed <= k.Store.Format() {
 		return err
 	}
-	k.Log.Info("raising the storage format; older releases can no longer open this namespace", "format", agreed)
+	k.Log.Info("raising the storage format, and rebuilding the throttle for it; older releases can no longer open this namespace", "format", agreed)
 	return k.Store.RaiseFormat(ctx, agreed)
 }
 
