@@ -57,10 +57,11 @@ func (sw *Sweeper) Processed(epoch uint64, changes []store.Change, at record.Tim
 // follow-up handles only the tasks that changed state. For the other tasks in the record, the
 // follow-up of the previous version may have failed.
 // The sweep also repeats the drop of a ticket that was not due, in case the replica that
-// offered it crashed before it could check its offer.
+// offered it crashed before it could check its offer. A flow can have had such a ticket in any
+// earlier version, which may be replaced before the sweep reads it, so its last version is always read.
 func followedInFull(change store.Change, now record.Time) bool {
 	before, r := change.Before, change.After
-	return before == nil || r.Final() && !before.Final() && r.Flows()&^r.MovedSince(before) == 0 && before.DueAfter(now) == 0
+	return before == nil || r.Final() && !before.Final() && r.Flows() == 0 && before.DueAfter(now) == 0
 }
 
 func (v *ranges) add(more []processedRange) {
